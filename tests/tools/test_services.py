@@ -93,7 +93,8 @@ def test_a_disk_that_takes_no_writes_does_not_stop_control(tmp_path, broker, ful
                     await mqtt.online("home")
                 allow(child, 0)
                 await mqtt.online("home")
-                assert "result" in await mqtt.ask("home", LIMIT)
+                assert (await mqtt.ask("home", LIMIT))["error"]["code"] == "unsaved"
+                assert (await mqtt.ask("home", STATUS))["result"]["limit_kw"] == 9
                 async with heater.talking_to(gateway.address):
                     await until(lambda: heater.packet)
                 await until(lambda: mqtt.on("home/status")[-1]["problems"])

@@ -6,7 +6,6 @@ import secrets
 import socket
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -51,8 +50,11 @@ def enrol(plan: Plan, say: Callable[[str], None]) -> None:
         rekeyed = ask("enrol", id=board_id, key=key, name=plan.name, trial=True)["rekeyed"]
         refusal = _load(console, {**settings, "name": plan.name, "key": key})
     # A gateway that misses this learns the same from the key that the board connects with.
-    with suppress(InputError):
+    try:
         ask("settle", id=board_id, taken=refusal is None)
+    except InputError as error:
+        if refusal is not None:
+            say(f"Warning: {error}")
     if refusal is not None:
         raise InputError(f"the board refused its settings, and nothing was changed: {refusal}")
     say(f"{'Rekeyed' if rekeyed else 'Enrolled'} {plan.name} ({board_id}).")

@@ -125,7 +125,13 @@ class Enrolment:
         request = _Settle.model_validate(fields)
         board_id = bytes.fromhex(request.id)
         if trial := self._end_trial(board_id):
-            await self._fall_back(board_id, trial.rows[:1] if request.taken else trial.rows[1:])
+            rows = trial.rows[:1] if request.taken else trial.rows[1:]
+            # The new key was written when its trial began. Going back needs another write.
+            if not await self._fall_back(board_id, rows) and not request.taken:
+                raise InputError(
+                    "the gateway has dropped the new key, but cannot write its database, so a "
+                    "restart could shut the board out. Check the gateway's disk"
+                )
         return {}
 
     def _list(self, fields: dict[str, Any]) -> dict[str, Any]:

@@ -23,6 +23,7 @@ from wattgram_edge.service.roles import coordinator_handlers, gateway_handlers
 from wattgram_edge.service.store import Store
 from wattgram_edge.service.uplink import Uplink
 from wattgram_protocols.mqtt import topics
+from wattgram_protocols.mqtt.operations import Refused
 from wattgram_protocols.mqtt.requests import Request, SignalRequest
 from wattgram_protocols.mqtt.results import Flexibility, Status
 
@@ -32,10 +33,12 @@ _STATUS_EVERY_S = 5.0
 _STATUS_GAP_S = 1.0
 _SHOWN_INSTRUCTIONS = 10
 _MOST_ANSWERING = 1000
-_DISK_PATIENCE_S = 2.0
-# Writes made at once, to spare an SD card. Past this allowance, changes wait for the next batch.
+# SQLite waits 5 s for a lock, and a client 10 s for its answer.
+_DISK_PATIENCE_S = 6.0
+_RETRY_WRITE_S = 10.0
+# Writes made at once. Past this allowance, changes wait and share a write, to spare an SD card.
 _PROMPT_WRITES_PER_DAY = 1000
-_PROMPT_WRITES_SAVED = 100
+_SHARED_WRITE_EVERY_S = 2.0
 _EVENT_WRITE_GAP_S = 10.0
 
 _log = logging.getLogger(__name__)
@@ -91,6 +94,7 @@ class Core:
             },
             ledger.has_seen,
             self._after_change,
+            self._confirm_saved,
         )
         self.recent = Recent()
         self.uplink = Uplink(config.broker, config.name, f"-{instance}" if instance else "")
@@ -104,7 +108,7 @@ class Core:
         self._write_turn = asyncio.Lock()
         self._announced = Status(online=False)
         self._announced_s = self._next_event_write_s = 0.0
-        self._prompt_writes = float(_PROMPT_WRITES_SAVED)
+        self._prompt_writes = float(_PROMPT_WRITES_PER_DAY)
 
     async def open(self) -> None:
         """Open the database, and take up the instructions, events and forecast in it."""
@@ -116,7 +120,7 @@ class Core:
 
     def start(self) -> None:
         self._step(time.monotonic())
-        loops = self._tick(), self._write_batches(), self.uplink.run()
+        loops = self._tick(), self._write_batches(), self._retry_writes(), self.uplink.run()
         self._loops = [asyncio.create_task(loop) for loop in loops]
 
     async def wait(self) -> None:
@@ -150,6 +154,16 @@ class Core:
         async with self._write_turn:
             self._next_write = None
             return await self.store.write()
+
+    async def _save_within_budget(self) -> bool:
+        """Say whether the write worked in good time."""
+        if self._prompt_writes >= 1:
+            self._prompt_writes -= 1
+        else:
+            # Every caller wakes at the same instant, so one write serves them all.
+            await asyncio.sleep(-time.monotonic() % _SHARED_WRITE_EVERY_S)
+        done, _ = await asyncio.wait([self.save()], timeout=_DISK_PATIENCE_S)
+        return bool(done) and done.pop().result()
 
     def _spawn(self, job: Coroutine[object, object, _T]) -> asyncio.Task[_T]:
         """Start a short job, which `close` will wait for."""
@@ -192,9 +206,8 @@ class Core:
                 if self._events:
                     self._keep_events(now, self._events)
                 status = self.status(now)
-                if self._forecasts.collect(now) and self._prompt_writes >= 1:
-                    self._prompt_writes -= 1
-                    self.save()
+                if self._forecasts.collect(now):
+                    self._spawn(self._save_within_budget())
                 self._recorder.sample(now.utc_s, status)
                 self.recent.sample(now, status)
                 quiet_s = now.monotonic_s - self._announced_s
@@ -209,7 +222,7 @@ class Core:
         """A board forgets a record once we have it. Half the allowance stays for instructions."""
         events.collect(now)
         due = events.unsaved and now.monotonic_s >= self._next_event_write_s
-        if due and self._prompt_writes > _PROMPT_WRITES_SAVED / 2:
+        if due and self._prompt_writes > _PROMPT_WRITES_PER_DAY / 2:
             events.unsaved = False
             self._next_event_write_s = now.monotonic_s + _EVENT_WRITE_GAP_S
             self._prompt_writes -= 1
@@ -220,8 +233,14 @@ class Core:
         while True:
             await asyncio.sleep(every_s)
             earned = _PROMPT_WRITES_PER_DAY * every_s / 86_400
-            self._prompt_writes = min(self._prompt_writes + earned, _PROMPT_WRITES_SAVED)
+            self._prompt_writes = min(self._prompt_writes + earned, _PROMPT_WRITES_PER_DAY)
             await self.store.write(history=True)
+
+    async def _retry_writes(self) -> None:
+        while True:
+            await asyncio.sleep(_RETRY_WRITE_S)
+            if self.store.failure:
+                await self.store.write(history=True)
 
     def announce(self) -> None:
         if not self.leads():
@@ -241,12 +260,19 @@ class Core:
             await self.uplink.deliver(topics.response(self._config.name), response)
 
     async def _after_change(self, request: Request) -> None:
-        """Act at once. Only the answer waits for the disk, and not for long."""
+        """Act at once. Only the answer waits for the disk."""
         self._step(time.monotonic())
         if isinstance(request, SignalRequest):
             return
         _log.info("%s accepted %s", self._config.name, request.model_dump_json(exclude_none=True))
         self._forecasts.collect(Now.read())
-        if self._prompt_writes >= 1:
-            self._prompt_writes -= 1
-            await asyncio.wait([self.save()], timeout=_DISK_PATIENCE_S)
+        await self._confirm_saved()
+
+    async def _confirm_saved(self) -> None:
+        if self.store.has_unsaved_requests and not await self._save_within_budget():
+            raise Refused(
+                "unsaved",
+                "the latest changes are in force, but a restart would undo them: the database "
+                f"cannot be written ({self.store.failure or 'it is locked or slow'}). "
+                "Send the request again with the same id, until the answer is `repeated`",
+            )

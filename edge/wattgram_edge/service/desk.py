@@ -1,4 +1,4 @@
-"""Answers an aggregator's requests. Every refusal comes before anything changes."""
+"""Answers an aggregator's requests. Every refusal but `unsaved` comes before anything changes."""
 
 import logging
 from collections.abc import Awaitable, Callable
@@ -15,7 +15,7 @@ from wattgram_protocols.mqtt.operations import (
     encode_response,
     find_id,
 )
-from wattgram_protocols.mqtt.requests import Request
+from wattgram_protocols.mqtt.requests import Request, SignalRequest
 
 __all__ = ["Desk", "Handler"]
 
@@ -23,21 +23,29 @@ __all__ = ["Desk", "Handler"]
 # it returns or first awaits, so that changes happen in the order in which they came.
 Handler = Callable[[Now, Any], BaseModel | Awaitable[BaseModel]]
 
+# These refusals tell the sender that an earlier request took effect, so they acknowledge it.
+_ACKNOWLEDGING = ("repeated", "not_found")
+
 _log = logging.getLogger(__name__)
 
 
 class Desk:
-    """`handlers` has one entry for each operation that the service offers."""
+    """`handlers` has one entry for each operation that the service offers.
+
+    `confirm_saved` returns once every change is on disk, or raises Refused.
+    """
 
     def __init__(
         self,
         handlers: dict[str, Handler],
         has_seen: Callable[[Request], bool],
         after_change: Callable[[Request], Awaitable[None]],
+        confirm_saved: Callable[[], Awaitable[None]] | None = None,
     ) -> None:
         self.handlers = handlers
         self._has_seen = has_seen
         self._after_change = after_change
+        self._confirm_saved = confirm_saved
 
     async def answer(self, payload: bytes, retained: bool) -> bytes | None:
         """Return the response to a message, or None if it has no id to answer."""
@@ -56,6 +64,15 @@ class Desk:
 
     async def perform(self, request: Request) -> BaseModel:
         """Carry out a request, or raise Refused."""
+        try:
+            return await self._perform(request)
+        except Refused as refusal:
+            acknowledges = refusal.code in _ACKNOWLEDGING and not isinstance(request, SignalRequest)
+            if acknowledges and self._confirm_saved:
+                await self._confirm_saved()
+            raise
+
+    async def _perform(self, request: Request) -> BaseModel:
         now = Now.read()
         if request.op not in self.handlers:
             raise Refused("unknown_op", f"op must be one of: {', '.join(self.handlers)}")

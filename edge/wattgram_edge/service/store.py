@@ -79,6 +79,10 @@ class Store:
         self._is_open = False
         self.failure: str | None = None
 
+    @property
+    def has_unsaved_requests(self) -> bool:
+        return bool(self._waiting.requests)
+
     async def open(self) -> None:
         self._database = await self._run(lambda: open_database(self._path, self._role))
         self._is_open = True

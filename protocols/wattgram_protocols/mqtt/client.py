@@ -60,7 +60,8 @@ class Client:
         try:
             if "error" in response:
                 failure = Failure.model_validate(response["error"])
-                raise Refused(failure.code, f"{self._name} refused: {failure.message}")
+                verb = "warns" if failure.code == "unsaved" else "refused"
+                raise Refused(failure.code, f"{self._name} {verb}: {failure.message}")
             return result.model_validate(response.get("result"))
         except ValidationError:
             raise InputError(f"{self._name} gave an answer that this release cannot read") from None

@@ -64,7 +64,7 @@ OPERATIONS = {
 
 
 class Refused(InputError):
-    """A request that changed nothing. docs/mqtt.md lists the codes."""
+    """Nothing has changed, unless the code is `unsaved`. docs/mqtt.md lists the codes."""
 
     def __init__(self, code: str, message: str) -> None:
         super().__init__(message)

@@ -175,7 +175,7 @@ class Cancelled(BaseModel):
 
 
 class Failure(BaseModel):
-    """The `error` of a response. Nothing has changed."""
+    """The `error` of a response. Nothing has changed, unless the code is `unsaved`."""
 
     code: str
     message: str

@@ -176,3 +176,14 @@ def test_a_key_that_cannot_be_saved_is_not_used(tmp_path):
         assert [b.row.key for b in site.gateway.boards.enrolled.values()] == [heater.key]
 
     run(tmp_path, scenario)
+
+
+def test_a_return_to_the_old_key_that_cannot_be_saved_is_not_confirmed(tmp_path):
+    async def scenario(site):
+        await site.ask("enrol", **fields(heater := Heater(1)))
+        await site.ask("enrol", **fields(heater, key="ab" * 16, trial=True))
+        site.gateway.boards._save = lambda: asyncio.ensure_future(asyncio.sleep(0, False))
+        with pytest.raises(InputError, match="restart could shut the board out"):
+            await site.ask("settle", id=heater.id.hex(), taken=False)
+
+    run(tmp_path, scenario)

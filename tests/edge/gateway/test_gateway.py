@@ -195,21 +195,6 @@ def test_it_retries_until_the_brokers_certificate_is_valid(tmp_path, caplog):
         asyncio.run(main(broker))
 
 
-def test_a_flood_of_instructions_keeps_to_the_write_budget(tmp_path):
-    async def main():
-        log = tmp_path / "home.db-wal"
-        async with Gateway(gateway_config(tmp_path)) as gateway:
-            sizes = []
-            for number in range(300):
-                await gateway.perform(TargetRequest(id=number, power_kw=number, duration_s=600))
-                sizes.append(log.stat().st_size)
-            assert sizes[0] < sizes[150] == sizes[299]
-        async with Gateway(gateway_config(tmp_path)) as gateway:
-            assert gateway.status().reference_kw == 299
-
-    asyncio.run(main())
-
-
 def test_a_port_in_use_is_named(tmp_path):
     async def main():
         async with Gateway(gateway_config(tmp_path)) as first:
