@@ -29,7 +29,7 @@ class Battery(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     baseline_kw: float
-    """The demand now, as learned: the power that would keep the energy where it is."""
+    """The boards' demand now, as learned: the power that would keep the energy where it is."""
     up_kw: float
     """How far above the baseline the power can be held."""
     down_kw: float
@@ -149,6 +149,21 @@ class BatteryResult(BaseModel):
     learning: bool
     offers: list[Offer]
     hold: Hold | None = None
+    other_kw: list[float] = Field(
+        default=[],
+        description="What a gateway's site meter is expected to show beyond the boards, in each"
+        " quarter hour. Add it to a baseline. Empty where targets count the boards alone.",
+    )
+
+    def profile_kw(self, change_kw: float, duration_s: float) -> list[float]:
+        """For the `baseline` request that takes up an offer, at a `step_s` of 900."""
+        others_kw = self.other_kw or [0.0]
+        return [
+            self.battery.demand_kw(step * AHEAD_STEP_S)
+            + others_kw[min(step, len(others_kw) - 1)]
+            + change_kw
+            for step in range(math.ceil(duration_s / AHEAD_STEP_S))
+        ]
 
     def text(self) -> str:
         battery = self.battery
@@ -160,6 +175,8 @@ class BatteryResult(BaseModel):
             f"charge        {self.state_of_charge:.0%}",
             f"leakage       {battery.leak_per_h:.1%} an hour",
         ]
+        if self.other_kw:
+            lines.insert(1, f"other load    {self.other_kw[0]:.1f} kW, which a target must include")
         lines += [
             f"{'for ' + _span(offer.duration_s):<13} {offer.up_kw:.1f} kW up,"
             f" or {offer.down_kw:.1f} kW down"

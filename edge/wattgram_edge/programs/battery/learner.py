@@ -5,11 +5,13 @@ from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from wattgram_edge.programs.battery.outlook import with_outlook
+from wattgram_edge.programs.battery.other_load import OtherLoad, expect
+from wattgram_edge.programs.battery.outlook import under, with_outlook
 from wattgram_edge.programs.battery.rooms import Rooms
 from wattgram_edge.programs.battery.stock import Stock
 from wattgram_edge.programs.battery.track import Track
 from wattgram_edge.programs.declarations import SHORTEST_RECORD_S
+from wattgram_edge.programs.forecast.history import METER
 from wattgram_edge.programs.levers import Levers
 from wattgram_protocols.mqtt.battery import Battery
 
@@ -72,8 +74,16 @@ class Learner:
         battery, limit_kw = self._battery, levers.reference.limit_kw
         if limit_kw is None:
             return battery
-        up_kw = max(0.0, min(battery.up_kw, limit_kw - battery.baseline_kw))
-        return battery.model_copy(update={"up_kw": up_kw})
+        return under(battery, limit_kw - levers.reference.declarations.other_kw)
+
+    def other_load(self, now: float, after_s: float) -> OtherLoad | None:
+        """None without a site meter."""
+        levers = self._levers
+        if not levers.other_w:
+            return None
+        record_kw, reference = levers.forecaster.record_kw(now, METER), levers.reference
+        other = expect(record_kw, reference.declarations.other_kw, after_s)
+        return other if reference.limit_kw is None else other._replace(limit_kw=reference.limit_kw)
 
     def _count(self, now: float) -> None:
         levers, house = self._levers, self._rooms.house
@@ -97,6 +107,8 @@ class Learner:
                 if use.rated_w:
                     kw = use.rated_w / 1000, use.needed_wh * 3.6 / span_s, use.opted_out_w / 1000
                     levers.forecaster.add(now, kind, span_s, *kw)
+        if span_s < _SETTLED_S and levers.other_w:
+            levers.forecaster.add(now, METER, span_s, 1, levers.other_w / 1000, 0)
         self._trace_rooms(now)
         self._counted_s, self._battery = now, None
 
@@ -132,7 +144,8 @@ class Learner:
                 stock.add_room(board, track, house)
             if not outlook or now - track.since_s < _LEARNED_S:
                 learning_w += board.report.rated_w
-        baseline_kw = outlook.demand_kw[0] if outlook else levers.reference.baseline.demand_kw()
+        recent_kw = levers.reference.baseline.demand_kw() - levers.reference.declarations.other_kw
+        baseline_kw = outlook.demand_kw[0] if outlook else max(0.0, recent_kw)
         battery = Battery(
             baseline_kw=baseline_kw,
             up_kw=max(0.0, (stock.rated_w + fixed_w) / 1000 - baseline_kw),

@@ -13,6 +13,7 @@ import math
 from collections.abc import Iterator
 from statistics import fmean
 
+from wattgram_edge.programs.battery.other_load import OtherLoad
 from wattgram_edge.programs.battery.stock import REQUEST_S
 from wattgram_protocols.mqtt.battery import AHEAD_STEP_S, LONGEST_OFFER_S, Battery, Offer
 
@@ -23,24 +24,26 @@ _DEVIATIONS = 1.645
 _LITTLE = 1e-6
 
 
-def offer(battery: Battery, duration_s: float) -> Offer:
+def offer(battery: Battery, duration_s: float, other: OtherLoad | None = None) -> Offer:
     up_kw, down_kw = (
-        min(kw for _, kw in _bounds_kw(battery, down, duration_s)) for down in (False, True)
+        min(kw for _, kw in _bounds_kw(battery, down, duration_s, other)) for down in (False, True)
     )
     return Offer(duration_s=duration_s, up_kw=up_kw, down_kw=down_kw)
 
 
-def longest_s(battery: Battery, change_kw: float) -> float:
+def longest_s(battery: Battery, change_kw: float, other: OtherLoad | None = None) -> float:
     """How long a change is on offer for, in whole five minutes."""
     held_s = 0.0
-    for time_s, kw in _bounds_kw(battery, change_kw < 0, LONGEST_OFFER_S):
+    for time_s, kw in _bounds_kw(battery, change_kw < 0, LONGEST_OFFER_S, other):
         if abs(change_kw) > kw:
             break
         held_s = time_s
     return held_s
 
 
-def _bounds_kw(battery: Battery, down: bool, duration_s: float) -> Iterator[tuple[float, float]]:
+def _bounds_kw(
+    battery: Battery, down: bool, duration_s: float, other: OtherLoad | None
+) -> Iterator[tuple[float, float]]:
     """Times up to the duration, each with the largest change that would still hold then."""
     known = max(0.0, 1 - battery.learning_kw / max(battery.rated_kw, _LITTLE))
     leak = max(battery.leak_per_h, _LITTLE)
@@ -61,6 +64,11 @@ def _bounds_kw(battery: Battery, down: bool, duration_s: float) -> Iterator[tupl
         # A site's limit caps the change, but has no bearing on what its appliances can take.
         rise_kw = demand_kw[-1] - battery.baseline_kw
         cap_kw = battery.down_kw + rise_kw if down else battery.up_kw - max(0.0, rise_kw)
+        if other:
+            error_kw = math.hypot(error_kw, fmean(_at(other.doubt_kw, step) for step in steps))
+            # A baseline cannot be less than 0, and the site's limit is on its meter.
+            whole_kw = demand_kw[-1] + _at(other.kw, steps[-1])
+            cap_kw = min(cap_kw, whole_kw if down else other.limit_kw - whole_kw)
         if not battery.ahead_kw:
             # The change then counts from a flat baseline, and a trend against it uses up the store.
             kw -= max(0.0, battery.trend_kw_per_h * (1 if down else -1)) * hours / 2

@@ -37,3 +37,9 @@ def with_outlook(battery: Battery, forecast: Forecast, after_s: float = 0.0) -> 
         "unshaped_kw": baseline_kw * max(0.0, 1 - forecast.watched_s / 86400),
     }
     return battery.model_copy(update=outlook)
+
+
+def under(battery: Battery, limit_kw: float) -> Battery:
+    """With no more power than a limit on the boards leaves."""
+    up_kw = max(0.0, min(battery.up_kw, limit_kw - battery.baseline_kw))
+    return battery.model_copy(update={"up_kw": up_kw})

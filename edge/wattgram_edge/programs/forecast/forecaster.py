@@ -7,9 +7,11 @@ from datetime import UTC, datetime, tzinfo
 import numpy as np
 
 from wattgram_edge.programs.forecast import outdoors
+from wattgram_edge.programs.forecast.changes import by_half_hour
 from wattgram_edge.programs.forecast.habits import Habits, Times
 from wattgram_edge.programs.forecast.history import KINDS, TANKS, History, Spell
 from wattgram_edge.programs.forecast.series import aged, total
+from wattgram_edge.programs.forecast.typical import Floats
 from wattgram_edge.programs.schedule import Entry, Schedule, Weather
 from wattgram_protocols.mqtt.forecast import STEP_S, STEPS, Forecast
 
@@ -46,6 +48,11 @@ class Forecaster:
         middle_s = math.floor(now - span_s / 2 + self._unix_s)
         known_c = None if math.isnan(outdoor_c) else outdoor_c
         self.history.add(Spell(middle_s, kind, span_s, rated_kw, kw, opted_out_kw, known_c))
+
+    def record_kw(self, now: float, kind: str) -> Floats:
+        """Its demand in each half hour up to the one under way, with NaN in the gaps."""
+        unix_s = now + self._unix_s
+        return by_half_hour({s.start_s: s.demand_kw for s in self.history.of(kind, unix_s)}, unix_s)
 
     def forecast(self, now: float, rated_kw: Mapping[str, float], working_kwh: float) -> Forecast:
         """`rated_kw` is by kind."""

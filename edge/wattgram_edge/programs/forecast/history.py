@@ -11,7 +11,9 @@ from wattgram_protocols.mqtt.forecast import STEP_S
 KEPT_S = 14 * 86400
 
 TANKS, HEATING, COOLING, OTHER = KINDS = ("tanks", "heating", "cooling", "other")
-MOST_SPELLS = len(KINDS) * KEPT_S // STEP_S
+METER = "meter"
+"""Not a kind of appliance: its demand is what a site meter shows beyond the boards."""
+MOST_SPELLS = (len(KINDS) + 1) * KEPT_S // STEP_S
 
 _WARMEST_FRIDGE_MC = 15_000
 

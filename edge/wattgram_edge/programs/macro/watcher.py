@@ -90,11 +90,12 @@ class Watcher:
         return estimator.charge
 
     def hold_s(self, now: float, power_kw: float, horizon_s: float) -> float | None:
-        """How long packets could hold the site's total at `power_kw`, up to `horizon_s`."""
+        """How long packets could hold the boards' total at `power_kw`, up to `horizon_s`."""
         if now - self._fleet_since_s < _LEARNING_S or not (boards := self._heaters()):
             return None
         reference = self._levers.reference
-        if power_kw < 0 or (reference.limit_kw is not None and power_kw > reference.limit_kw):
+        other_kw, limit_kw = reference.declarations.other_kw, reference.limit_kw
+        if power_kw < 0 or (limit_kw is not None and power_kw + other_kw > limit_kw):
             return 0.0
         import numpy as np
 
@@ -102,7 +103,7 @@ class Watcher:
 
         model = self._fitted(boards)
         heater = model.heater
-        demand_kw = reference.baseline.demand_kw()
+        demand_kw = max(0.0, reference.baseline.demand_kw() - other_kw)
         charge, modes, left_s = np.array([self._standing(now, board) for board in boards]).T
         celsius = heater.low_c + charge * heater.band_c
         litres_per_day = heater.litres_per_day(
