@@ -1,26 +1,30 @@
 """Takes up offers from the virtual battery, and finds what the fleet could have held instead.
 
-Each run has its own fleet, hour, direction and duration. The gateway watches plain thermostats,
-makes its offer, and is told to follow its own forecast plus that change. The first five minutes are
-for getting there. The offer is delivered if every later five-minute mean is within 5 % of the
-change, the tolerance of PNNL-28724. What could have been held is found by playing the same future
-again at other sizes.
+A gateway watches a fleet under plain thermostats. Up to ten runs branch off from that one history,
+each at its own hour and with its own direction and duration. In each, the gateway is restarted,
+makes its offer two hours later, and is told to follow its own forecast plus that change. The first
+five minutes are for getting there. The offer is delivered if every later five-minute mean is within
+5 % of the change, the tolerance of PNNL-28724. What could have been held is found by playing the
+same future again at other sizes.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
-from wattgram_edge.programs.battery.offers import offer
 from wattgram_edge.programs.schedule import Profile
 from wattgram_edge.programs.site import Site
-from wattgram_protocols.mqtt.battery import Battery
+from wattgram_edge.service.battery import answer
+from wattgram_edge.service.clock import Now
+from wattgram_protocols.mqtt.battery import AHEAD_STEP_S, BatteryRequest, BatteryResult
 from wattgram_simulator.fleet.appliances import Surroundings
 from wattgram_simulator.fleet.parallel import run_all
-from wattgram_simulator.fleet.run import Fleet, Wear
+from wattgram_simulator.fleet.run import QUIET_STEP_MS, Fleet, Wear
 from wattgram_simulator.fleet.snapshot import Snapshot
 from wattgram_simulator.fleet.spec import FleetSpec
 from wattgram_simulator.output.result import Panel, Result
@@ -28,6 +32,7 @@ from wattgram_simulator.scenarios.inputs import Inputs
 
 FILES = ("draws", "weather")
 
+_RUNS_PER_FLEET = 10
 _ALONE_S = 3600
 _CONNECTED_S = 7200
 _PHYSICS_MS = 10_000
@@ -50,7 +55,7 @@ class Spec(FleetSpec):
     )
     """The durations, taken in turn."""
     watched_h: int = Field(default=72, ge=2, le=24 * 8)
-    """How long the gateway has watched. It was last restarted two hours ago."""
+    """How long the gateway has watched before the first offer of its day."""
     halvings: int = Field(default=3, ge=0, le=10)
     """How finely to search for what could have been held. With 0 there is no search."""
 
@@ -75,16 +80,29 @@ class _Run:
     simulated_s: float
 
 
-def _baseline_kw(battery: Battery, minutes: int) -> list[float]:
-    return [battery.demand_kw(time_s) for time_s in range(0, minutes * 60, _ROW_S)]
+def _baseline_kw(result: BatteryResult, minutes: int) -> list[float]:
+    steps_kw = result.profile_kw(0, minutes * 60)
+    return [steps_kw[time_s // AHEAD_STEP_S] for time_s in range(0, minutes * 60, _ROW_S)]
+
+
+def _counts(fleet: Fleet) -> NDArray[np.float64]:
+    """Since time 0: the wear's two rates times the time, and the energy."""
+    if not fleet.now_ms:
+        return np.zeros(3)
+    wear = fleet.wear()
+    rates = np.array([wear.starts_per_device_hour, wear.outside_comfort_fraction])
+    return np.append(rates * fleet.now_s, wear.energy_kwh)
 
 
 def _play(state: _State, baseline_kw: list[float], change_kw: float, whole: bool) -> _Trial:
     fleet, site = state.restore()
+    before = _counts(fleet)
     targets_kw = [kw + change_kw for kw in baseline_kw]
     if change_kw:
         profile = Profile(tuple(max(0.0, kw) for kw in targets_kw), _ROW_S)
         site.schedule.add("offer", profile, fleet.now_s, fleet.now_s + len(targets_kw) * _ROW_S)
+    else:
+        fleet.disconnect()
     powers_kw: list[float] = []
     held = change_kw != 0
     for target_kw in targets_kw:
@@ -94,24 +112,48 @@ def _play(state: _State, baseline_kw: list[float], change_kw: float, whole: bool
         powers_kw.append(float(np.mean(steps_kw)))
         if len(powers_kw) > 1 and abs(powers_kw[-1] - target_kw) > _TOLERANCE * abs(change_kw):
             held = False
-    return _Trial(powers_kw, held, fleet.wear())
+    span_s = len(powers_kw) * _ROW_S
+    starts, outside, energy_kwh = (_counts(fleet) - before).tolist()
+    return _Trial(powers_kw, held, Wear(starts / span_s, outside / span_s, energy_kwh, span_s))
 
 
-def _run(spec: Spec, surroundings: Surroundings, seed: int, number: int) -> _Run:
-    rng = np.random.default_rng([seed, number])
-    hour, sign = rng.uniform(0, 24), -1 if number % 2 else 1
+def _moments(
+    spec: Spec, surroundings: Surroundings, rng: np.random.Generator, count: int
+) -> Iterator[tuple[float, _State]]:
+    """One fleet at `count` hours, spread over a day. None of them disturbs the next."""
+    first_hour = rng.uniform(0, 24 / count)
+    spec = spec.model_copy(update={"start_hour": first_hour})
+    watched_s = 3600 * spec.watched_h
+    watched = Fleet(spec, surroundings, int(rng.integers(2**31)), _ALONE_S + watched_s)
+    watched.learn(-watched_s, -_CONNECTED_S)
+    for place in range(count):
+        time_s = round(48 * place / count) * 1800
+        watched.run_until(time_s - _CONNECTED_S, QUIET_STEP_MS)
+        fleet = Snapshot(watched).restore()
+        site = fleet.connect().sites[0]
+        fleet.run_until(time_s, _PHYSICS_MS)
+        yield first_hour + time_s / 3600, Snapshot((fleet, site))
+
+
+def _fleet_runs(spec: Spec, surroundings: Surroundings, seed: int, first: int) -> list[_Run]:
+    """The runs numbered from `first`, which share a fleet."""
+    rng = np.random.default_rng([seed, first])
+    count = min(_RUNS_PER_FLEET, spec.runs - first)
+    numbers = (first + rng.permutation(count)).tolist()
+    moments = zip(numbers, _moments(spec, surroundings, rng, count), strict=True)
+    runs = {number: _run(spec, number, *moment) for number, moment in moments}
+    return [runs[number] for number in sorted(runs)]
+
+
+def _run(spec: Spec, number: int, hour: float, state: _State) -> _Run:
+    sign = -1 if number % 2 else 1
     minutes = spec.minutes[number // 2 % len(spec.minutes)]
-    spec = spec.model_copy(update={"start_hour": hour})
-    warm_up_s = _ALONE_S + 3600 * spec.watched_h
-    fleet = Fleet(spec, surroundings, int(rng.integers(2**31)), warm_up_s)
-    fleet.learn(_ALONE_S - warm_up_s, -_CONNECTED_S)
-    site = fleet.connect().sites[0]
-    fleet.run_until(0, _PHYSICS_MS)
-    battery = site.battery(0)
-    made = offer(battery, minutes * 60)
+    fleet, site = state.restore()
+    result = answer(site, Now(fleet.now_s, 0), BatteryRequest(id=1, duration_s=minutes * 60))
+    battery, (made,) = result.battery, result.offers
     size_kw = made.up_kw if sign > 0 else made.down_kw
-    baseline_kw = _baseline_kw(battery, minutes)
-    play = partial(_play, Snapshot((fleet, site)), baseline_kw)
+    baseline_kw = _baseline_kw(result, minutes)
+    play = partial(_play, state, baseline_kw)
     trials = [play(sign * size_kw, True), play(0, True)]
 
     def holds(kw: float) -> bool:
@@ -132,19 +174,21 @@ def _run(spec: Spec, surroundings: Surroundings, seed: int, number: int) -> _Run
             middle_kw = (low_kw + high_kw) / 2
             low_kw, high_kw = (middle_kw, high_kw) if holds(middle_kw) else (low_kw, middle_kw)
         most_kw = (low_kw + high_kw) / 2
-    simulated_s = warm_up_s + _ROW_S * sum(len(trial.powers_kw) for trial in trials)
+    simulated_s = _CONNECTED_S + _ROW_S * sum(len(trial.powers_kw) for trial in trials)
     taken, plain = trials[:2]
     return _Run(hour, minutes, baseline_kw, sign * size_kw, taken, plain.wear, most_kw, simulated_s)
 
 
 def run(spec: Spec, inputs: Inputs) -> Result:
-    job = partial(_run, spec, inputs.surroundings(spec), inputs.seed)
-    about_s = (
-        _ALONE_S
-        + 3600 * spec.watched_h
-        + (2 + 0.7 * spec.halvings) * 60 * float(np.mean(spec.minutes))
-    )
-    runs = run_all([partial(job, n) for n in range(spec.runs)], spec.runs * about_s, "offers")
+    job = partial(_fleet_runs, spec, inputs.surroundings(spec), inputs.seed)
+    firsts = range(0, spec.runs, _RUNS_PER_FLEET)
+    watched_s = len(firsts) * (_ALONE_S + 3600 * (spec.watched_h + 20))
+    run_s = _CONNECTED_S + (2 + 1.5 * spec.halvings) * 60 * float(np.mean(spec.minutes))
+    fleets = run_all([partial(job, n) for n in firsts], watched_s + spec.runs * run_s, "offers")
+    runs = [run for fleet in fleets for run in fleet]
+    # Each fleet was watched until the restart before its last offer.
+    days_h = [max(run.hour for run in fleet) - min(run.hour for run in fleet) for fleet in fleets]
+    watched_s = sum(round(3600 * (spec.watched_h + h)) + _ALONE_S - _CONNECTED_S for h in days_h)
     rows = [len(run.trial.powers_kw) for run in runs]
     table = {
         "run": np.arange(spec.runs, dtype=float),
@@ -192,7 +236,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
             "delivered": delivered,
             "no_offer": declined,
             "mean_share_of_most": share,
-            "simulated_s": sum(run.simulated_s for run in runs),
+            "simulated_s": watched_s + sum(run.simulated_s for run in runs),
             "starts_per_device_hour": taken.starts_per_device_hour,
             "outside_comfort_fraction": taken.outside_comfort_fraction,
         },
