@@ -67,6 +67,7 @@ class Group:
         """Without a `solver`, services are allocated within the tick."""
         self.schedule = Schedule()
         self._portfolio = Portfolio(self.schedule, solver, self._expect)
+        self.baselines = self._portfolio.baselines
         self.led_until_s = -math.inf
         """Until then a coordinator above decides how much to grant."""
         self.led_to_regulate = False

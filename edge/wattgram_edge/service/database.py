@@ -51,6 +51,7 @@ _MIGRATIONS = (
     ) WITHOUT ROWID;
     CREATE TABLE declared (what TEXT NOT NULL, start_s REAL NOT NULL, kw REAL NOT NULL);
     """,
+    "CREATE TABLE state (name TEXT PRIMARY KEY, json TEXT NOT NULL) WITHOUT ROWID;",
 )
 
 

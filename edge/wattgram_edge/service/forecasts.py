@@ -1,7 +1,12 @@
 """Keeps what a service has learned and declared across restarts, and answers for its forecast."""
 
+import logging
 from datetime import UTC, datetime
+from typing import TypeVar
 
+from pydantic import TypeAdapter, ValidationError
+
+from wattgram_edge.programs.allocation.baselines import Baselines, Saved, Steps
 from wattgram_edge.programs.declarations import Declared
 from wattgram_edge.programs.forecast.series import total
 from wattgram_edge.programs.group import Group
@@ -12,6 +17,11 @@ from wattgram_protocols.mqtt.forecast import STEP_S, ForecastResult
 
 __all__ = ["ForecastBook"]
 
+_BASELINES = TypeAdapter(Saved)
+
+_log = logging.getLogger(__name__)
+_T = TypeVar("_T")
+
 
 class ForecastBook:
     """A coordinator learns nothing itself: it sums its gateways' forecasts."""
@@ -20,6 +30,8 @@ class ForecastBook:
         self._decisions = decisions
         self._store = store
         self._saved: list[Declared] = []
+        self._weighed_s: float | None = None
+        self._own: Steps | None = None
 
     async def restore(self) -> None:
         decisions, now = self._decisions, Now.read()
@@ -30,6 +42,9 @@ class ForecastBook:
         if isinstance(decisions, Site):
             decisions.set_clock(*now)
             decisions.levers.forecaster.history.restore(await self._store.spells())
+        elif saved := await self._state("baselines", _BASELINES):
+            decisions.baselines.restore(now.monotonic_s, saved.moved(now.to_monotonic(0)))
+            self._own = decisions.baselines.own
 
     def collect(self, now: Now) -> bool:
         """Hand what is new to the store. Return True if it holds a promise, to be saved at once."""
@@ -39,13 +54,32 @@ class ForecastBook:
             changed = decisions.levers.forecaster.history.changed
             while changed:
                 self._store.put_spell(changed.popitem()[1])
+        promised = isinstance(decisions, Group) and self._keep_baselines(now, decisions.baselines)
         made = decisions.declarations.made
         if made == self._saved:
-            return False
+            return promised
         self._saved = made
         ahead_s = now.utc_s - now.monotonic_s
         self._store.put_declared([each._replace(start_s=each.start_s + ahead_s) for each in made])
         return True
+
+    def _keep_baselines(self, now: Now, baselines: Baselines) -> bool:
+        """A new baseline for the services is a promise. New parts of it can wait for the disk."""
+        if (baselines.weighed_s, baselines.own) == (self._weighed_s, self._own):
+            return False
+        promised = baselines.own != self._own
+        self._weighed_s, self._own = baselines.weighed_s, baselines.own
+        saved = baselines.saved().moved(now.utc_s - now.monotonic_s)
+        self._store.put_state("baselines", _BASELINES.dump_json(saved).decode())
+        return promised
+
+    async def _state(self, name: str, kind: TypeAdapter[_T]) -> _T | None:
+        json = (await self._store.state()).get(name)
+        try:
+            return kind.validate_json(json) if json else None
+        except ValidationError:
+            _log.warning("the saved %s cannot be read, and will be worked out again", name)
+            return None
 
     def answer(self, now: Now) -> ForecastResult:
         forecast = total([self._decisions.forecast(now.monotonic_s)])

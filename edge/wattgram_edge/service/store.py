@@ -62,6 +62,7 @@ class _Changes(NamedTuple):
     declared: dict[None, list[Declared]]
     history: dict[int, PowerRow]
     spells: dict[tuple[int, str], Spell]
+    state: dict[str, str]
 
 
 class Store:
@@ -75,7 +76,7 @@ class Store:
         self._history_rows = history_rows
         self._thread = ThreadPoolExecutor(1, "store")
         self._writing = asyncio.Lock()
-        self._waiting = _Changes({}, {}, {}, {}, {}, {})
+        self._waiting = _Changes({}, {}, {}, {}, {}, {}, {})
         self._is_open = False
         self.failure: str | None = None
 
@@ -112,6 +113,10 @@ class Store:
     async def spells(self) -> list[Spell]:
         query = f"SELECT {', '.join(Spell._fields)} FROM spells"
         return [Spell(*row) for row in await self._read(query)]
+
+    async def state(self) -> dict[str, str]:
+        """JSON, by name."""
+        return dict(await self._read("SELECT name, json FROM state"))
 
     async def history(self, start_s: int, end_s: int, count: int, newest: bool) -> list[PowerRow]:
         """The oldest or newest `count` rows from `start_s` to before `end_s`, written or not."""
@@ -152,6 +157,9 @@ class Store:
         self._waiting.spells[spell.start_s, spell.kind] = spell
         _trim(self._waiting.spells)
 
+    def put_state(self, name: str, json: str) -> None:
+        self._waiting.state[name] = json
+
     async def write(self, *, history: bool = False) -> bool:
         """Commit what is waiting, and say whether that worked."""
         async with self._writing:
@@ -175,7 +183,7 @@ class Store:
             return True
 
     def _commit(self, changes: _Changes) -> None:
-        boards, requests, events, declared, history, spells = changes
+        boards, requests, events, declared, history, spells, state = changes
         with self._database as database:
             for board_id, board in boards.items():
                 if board is None:
@@ -206,6 +214,7 @@ class Store:
             if declared:
                 database.execute("DELETE FROM declared")
                 database.executemany("INSERT INTO declared VALUES (?, ?, ?)", declared[None])
+            database.executemany("REPLACE INTO state VALUES (?, ?)", state.items())
             if spells:
                 database.executemany(
                     "REPLACE INTO spells VALUES (?, ?, ?, ?, ?, ?, ?)", spells.values()

@@ -1,75 +1,207 @@
 """Each gateway's part of a group's baseline."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat
 
 from wattgram_edge.programs.forecast.series import means
+from wattgram_edge.programs.forecast.typical import Floats
 from wattgram_edge.programs.schedule import Entry, Profile
 from wattgram_protocols.mqtt.forecast import STEP_S, Forecast
-from wattgram_protocols.mqtt.group import LONGEST_BASELINE_S, MAX_STEPS, Assignment
+from wattgram_protocols.mqtt.group import LONGEST_BASELINE_S, MAX_STEPS, Assignment, Batch
 
 _OWN_STEPS = round(LONGEST_BASELINE_S / STEP_S) + 1
 _LEAST_KW = 0.001
 
 
-class Baselines:
-    """The parts follow the gateways' demands. A gateway that has dropped out keeps its part.
+@dataclass(frozen=True, slots=True)
+class Steps:
+    """A baseline in steps. The last one holds until `end_s`."""
 
-    It holds that part by itself. If the others took it over, the meters would show it twice.
+    start_s: float
+    step_s: PositiveFloat
+    end_s: float
+    kw: Annotated[tuple[float, ...], Field(min_length=1)]
+
+    def at(self, time_s: Floats) -> Floats:
+        return np.take(self.kw, ((time_s - self.start_s) // self.step_s).astype(int), mode="clip")
+
+    def present_kw(self, now: float) -> float:
+        return self.kw[min(len(self.kw) - 1, max(0, int((now - self.start_s) // self.step_s)))]
+
+    def middles_s(self, now: float) -> Floats:
+        """A time in each step, and none in the past."""
+        return np.maximum(now, self.start_s + self.step_s * (np.arange(len(self.kw)) + 0.5))
+
+    def sent_s(self, now: float) -> float:
+        """How much of it an assignment carries."""
+        age_s = (now - self.start_s) % self.step_s
+        return min(self.end_s - now, LONGEST_BASELINE_S, MAX_STEPS * self.step_s - age_s)
+
+    def moved(self, by_s: float) -> Self:
+        return replace(self, start_s=self.start_s + by_s, end_s=self.end_s + by_s)
+
+
+_NONE = Steps(0, STEP_S, 0, (0.0,))
+
+
+@dataclass(frozen=True, slots=True)
+class Saved:
+    """What a coordinator keeps across a restart."""
+
+    own: Steps | None
+    given: list[tuple[Steps, dict[str, float]]]
+    """The baselines that gateways hold, each with their shares of it by name."""
+
+    def moved(self, by_s: float) -> "Saved":
+        given = [(steps.moved(by_s), shares) for steps, shares in self.given]
+        return Saved(self.own and self.own.moved(by_s), given)
+
+
+@dataclass(frozen=True, slots=True)
+class _Part:
+    share: float
+    of: Steps
+
+
+class Baselines:
+    """The gateways that are heard share the baseline by their demands.
+
+    One that drops out goes on following the last part that reached it, so exactly that is counted
+    for it. If the others took it over, the meters would show it twice. When that part runs out,
+    the site is taken to rise and fall with the others.
+
     Without a declared profile, the baseline is the gateways' forecast, fixed for each half hour.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, expect: Callable[[float, Iterable[Hashable]], Forecast]) -> None:
+        """`expect` sums the forecasts of some gateways."""
         self.declared: Entry | None = None
-        self._own: Entry | None = None
+        self.own: Steps | None = None
+        self.weighed_s: float | None = None
+        self._expect = expect
+        self._weighed_for: tuple[Entry | None, set[Hashable]] | None = None
+        self._shared = _NONE
         self._weights_kw: dict[Hashable, float] = {}
-        self._sum_kw = 0.0
+        self._parts: dict[Hashable, _Part] = {}
+        self._unconfirmed: dict[Hashable, tuple[int, _Part]] = {}
+        """Until a gateway is heard again, a new part may not have reached it: the number of its
+        last batch, and the part before."""
 
-    @property
-    def entry(self) -> Entry | None:
-        return self.declared or self._own
+    def forget(self) -> None:
+        self.own = self.weighed_s = self._weighed_for = None
+        self._shared = _NONE
+        self._weights_kw, self._parts, self._unconfirmed = {}, {}, {}
 
-    def is_due(self, now: float, gateways: Iterable[Hashable]) -> bool:
-        """Whether `weigh` is needed for a new gateway, or for a new half hour."""
-        stale = not self.declared and (not self._own or now >= self._own.start_s + STEP_S)
-        return stale or not all(gateway in self._weights_kw for gateway in gateways)
+    def hear(self, now: float, batches: Mapping[Hashable, Batch]) -> None:
+        """Call on each tick. It weighs anew for another half hour, profile or set of gateways."""
+        for gateway, (number, earlier) in list(self._unconfirmed.items()):
+            if gateway not in batches:
+                self._parts[gateway] = earlier
+            if gateway not in batches or batches[gateway].number != number:
+                del self._unconfirmed[gateway]
+        stale = not self.declared and not self._standing(now)
+        if stale or self._weighed_for != (self.declared, set(batches)):
+            self.weigh(now, batches)
 
-    def weigh(
-        self, now: float, demands_kw: Mapping[Hashable, float], expect: Callable[[], Forecast]
-    ) -> None:
-        """Take the demands of the gateways that can be heard. `expect` gives their forecast."""
-        due = self.is_due(now, demands_kw)
+    def weigh(self, now: float, batches: Mapping[Hashable, Batch]) -> None:
+        """Give each gateway that is heard a new part."""
+        joined = [gateway for gateway in batches if gateway not in self._weights_kw]
+        heard_kw = self._take_demands(batches)
+        total = self._declare(now, batches, joined, heard_kw)
+        held_kw, lapsed_kw = self._absent_kw(batches, total.middles_s(now))
+        shared_kw = np.maximum(0, total.kw - held_kw) * heard_kw / (heard_kw + lapsed_kw)
+        self._shared = replace(total, kw=tuple(shared_kw.tolist()))
+        given = replace(self._shared, end_s=now + total.sent_s(now))
+        for gateway, batch in batches.items():
+            if earlier := self._parts.get(gateway):
+                self._unconfirmed.setdefault(gateway, (batch.number, earlier))
+            self._parts[gateway] = _Part(self._weights_kw[gateway] / heard_kw, given)
+        self.weighed_s, self._weighed_for = now, (self.declared, set(batches))
+
+    def share(self, gateway: Hashable) -> float:
+        """Of what `ahead` gives."""
+        return self._parts[gateway].share
+
+    def total_kw(self, now: float) -> float:
+        return (self._profile() or self.own or _NONE).present_kw(now)
+
+    def ahead(self, now: float, hold_until_s: float) -> Assignment:
+        """The baseline of the gateways that are heard, from now on, with no services."""
+        shared = self._shared
+        step, age_s = divmod(max(0.0, now - shared.start_s), shared.step_s)
+        first, lasts_s = min(int(step), len(shared.kw) - 1), shared.sent_s(now)
+        steps_kw = shared.kw[first : first + math.ceil((age_s + lasts_s) / shared.step_s)]
+        hold_s = min(max(0.0, hold_until_s - now), lasts_s)
+        return Assignment(steps_kw, shared.step_s, age_s, lasts_s, hold_s)
+
+    def saved(self) -> Saved:
+        shares: defaultdict[Steps, dict[str, float]] = defaultdict(dict)
+        for gateway, part in self._parts.items():
+            shares[part.of][str(gateway)] = part.share
+        return Saved(self.own, list(shares.items()))
+
+    def restore(self, now: float, saved: Saved) -> None:
+        """Each gateway then counts as absent, and as holding its part, until it is heard."""
+        for steps, shares in saved.given:
+            if steps.start_s - STEP_S < now < steps.end_s:
+                for gateway, share in shares.items():
+                    self._parts[gateway] = _Part(share, steps)
+                    self._weights_kw[gateway] = max(_LEAST_KW, share * steps.present_kw(now))
+        self.own = saved.own
+        self.own = self._standing(now)
+
+    def _profile(self) -> Steps | None:
+        if (entry := self.declared) and isinstance(profile := entry.instruction, Profile):
+            return Steps(entry.start_s, profile.step_s, entry.end_s, profile.baseline_kw)
+        return None
+
+    def _standing(self, now: float) -> Steps | None:
+        """The forecast that was declared for this half hour, if any."""
+        own = self.own
+        return own if own and abs(now - own.start_s) < STEP_S else None
+
+    def _take_demands(self, batches: Mapping[Hashable, Batch]) -> float:
+        """Return their sum. The weights of absent gateways grow as the others' do."""
         old_kw = self._weights_kw
-        new_kw = {gateway: max(_LEAST_KW, kw) for gateway, kw in demands_kw.items()}
+        new_kw = {gateway: max(_LEAST_KW, batch.demand_kw) for gateway, batch in batches.items()}
         if stayed := [gateway for gateway in new_kw if gateway in old_kw]:
             growth = sum(new_kw[g] for g in stayed) / sum(old_kw[g] for g in stayed)
             old_kw = {gateway: kw * growth for gateway, kw in old_kw.items()}
         self._weights_kw = old_kw | new_kw
-        self._sum_kw = sum(self._weights_kw.values())
-        if due and new_kw and not self.declared:
-            forecast = expect()
-            age_s = forecast.age_s % STEP_S
-            heard_kw = means(forecast, forecast.demand_kw, -age_s, STEP_S, _OWN_STEPS)
-            profile = Profile(
-                tuple((heard_kw * self._sum_kw / sum(new_kw.values())).tolist()), STEP_S
-            )
-            self._own = Entry("forecast", profile, now - age_s, math.inf)
+        return sum(new_kw.values()) or _LEAST_KW
 
-    def share(self, gateway: Hashable) -> float:
-        return self._weights_kw[gateway] / self._sum_kw
+    def _declare(
+        self, now: float, batches: Mapping[Hashable, Batch], joined: list[Hashable], heard_kw: float
+    ) -> Steps:
+        """The whole group's baseline. Within a half hour, only a new gateway adds to it."""
+        if profile := self._profile():
+            self.own = None
+            return profile
+        standing = self._standing(now)
+        forecast = self._expect(now, joined if standing else batches)
+        start_s = standing.start_s if standing else now - forecast.age_s % STEP_S
+        own = Steps(start_s, STEP_S, start_s + _OWN_STEPS * STEP_S, (0.0,) * _OWN_STEPS)
+        kw = means(forecast, forecast.demand_kw, start_s - now, STEP_S, _OWN_STEPS)
+        if standing:
+            kw += standing.kw
+        else:
+            held_kw, lapsed_kw = self._absent_kw(batches, own.middles_s(now))
+            kw += held_kw + lapsed_kw * (kw / heard_kw if batches else 1)
+        self.own = replace(own, kw=tuple(kw.tolist()))
+        return self.own
 
-    def total_kw(self, now: float) -> float:
-        return self.ahead(now, now).baseline_kw[0]
-
-    def ahead(self, now: float, hold_until_s: float) -> Assignment:
-        """The whole group's baseline from now on, with no services."""
-        hold_s = min(LONGEST_BASELINE_S, max(0.0, hold_until_s - now))
-        entry = self.entry
-        if not (entry and isinstance(profile := entry.instruction, Profile)):
-            return Assignment((self._sum_kw,), baseline_s=hold_s, hold_s=hold_s)
-        step_s = profile.step_s
-        step, age_s = divmod(now - entry.start_s, step_s)
-        first = min(int(step), len(profile.baseline_kw) - 1)
-        lasts_s = min(entry.end_s - now, LONGEST_BASELINE_S, MAX_STEPS * step_s - age_s)
-        steps_kw = profile.baseline_kw[first : first + math.ceil((age_s + lasts_s) / step_s)]
-        return Assignment(steps_kw, step_s, age_s, lasts_s, min(hold_s, lasts_s))
+    def _absent_kw(self, heard: Mapping[Hashable, Batch], time_s: Floats) -> tuple[Floats, Floats]:
+        """At those times: what absent gateways hold, and the weight of those that hold nothing."""
+        held_kw, lapsed_kw = np.zeros((2, len(time_s)))
+        for gateway, part in self._parts.items():
+            if gateway not in heard:
+                holds = time_s < part.of.end_s
+                held_kw += holds * part.share * part.of.at(time_s)
+                lapsed_kw += ~holds * self._weights_kw[gateway]
+        return held_kw, lapsed_kw

@@ -30,11 +30,10 @@ class Portfolio:
         expect: Callable[[float, Iterable[Hashable]], Forecast],
     ) -> None:
         """`expect` sums the forecasts of some gateways."""
-        self._expect = expect
         self.active = False
         self._schedule = schedule
         self._planner = Planner(executor)
-        self._baselines = Baselines()
+        self.baselines = Baselines(expect)
         self._gathered_s = math.inf
         self._selling = False
         self._parts: dict[Hashable, Services] = {}
@@ -55,13 +54,12 @@ class Portfolio:
             self._planner.forget()
             return {}
         offers = {gateway: batch.services for gateway, batch in batches.items()}
-        baselines = self._baselines
-        if self.active and baselines.is_due(now, batches):
-            self._weigh(now, batches)
+        if self.active:
+            self.baselines.hear(now, batches)
         terms = offers, limit_kw, self.active
         self._planner.update(now, entries, terms, lambda: self._providers(now, batches, limit_kw))
         plan = self._planner.plan
-        sent = plan and (plan.edges_s, plan.step(now)), terms, baselines.entry
+        sent = plan and (plan.edges_s, plan.step(now)), terms, self.baselines.weighed_s
         if not self.active or (sent == self._sent and now < self._renew_s):
             return {}
         self._sent, self._renew_s = sent, now + _RENEW_S
@@ -85,7 +83,7 @@ class Portfolio:
         status = replace(status, reserves=given_kw, shortfall_kw=shortfall_kw)
         if not self.active:
             return status
-        baseline_kw = self._baselines.total_kw(now)
+        baseline_kw = self.baselines.total_kw(now)
         change_kw = given_kw["ramp"] - given_kw["regulation"] * self._schedule.signal(now)
         return replace(
             status,
@@ -109,21 +107,20 @@ class Portfolio:
                 newest = entry.instruction
         self._selling = isinstance(newest, Services)
         recovering = self.active and newest is None and declared is not None
-        if self.active and not (self._selling or recovering):
-            self._baselines, self._parts = Baselines(), {}
+        # What was saved is kept for a while after a start, for a coordinator above to be heard.
+        settled = self.active or now > self._gathered_s + _LEASE_S
+        if settled and not (self._selling or recovering):
+            self.baselines.forget()
+            self._parts = {}
         self.active = self._selling or recovering
-        self._baselines.declared = declared
-
-    def _weigh(self, now: float, batches: Mapping[Hashable, Batch]) -> None:
-        demands_kw = {gateway: batch.demand_kw for gateway, batch in batches.items()}
-        self._baselines.weigh(now, demands_kw, lambda: self._expect(now, batches))
+        self.baselines.declared = declared
 
     def _providers(
         self, now: float, batches: Mapping[Hashable, Batch], limit_kw: float | None
     ) -> dict[Hashable, Provider]:
-        baselines = self._baselines
-        if self.active:
-            self._weigh(now, batches)
+        baselines = self.baselines
+        if self.active and baselines.weighed_s != now:
+            baselines.weigh(now, batches)
         batteries = {gateway: batch.battery for gateway, batch in batches.items() if batch.battery}
         up_kw = sum(battery.up_kw for battery in batteries.values())
         scale = 1.0
@@ -142,15 +139,15 @@ class Portfolio:
     def _assignments(
         self, now: float, end_s: float, limit_kw: float | None, responds: bool
     ) -> dict[Hashable, Assignment]:
-        baselines = self._baselines
+        baselines = self.baselines
         whole = baselines.ahead(now, end_s)
-        total_kw = whole.baseline_kw[0]
+        heard_kw = whole.baseline_kw[0]
         # A limit is divided by the most that each site may be asked to draw, absent ones included.
         peaks_kw = {
-            gateway: max(0.0, total_kw * baselines.share(gateway) + p.ramp_kw + p.regulation_kw)
+            gateway: max(0.0, heard_kw * baselines.share(gateway) + p.ramp_kw + p.regulation_kw)
             for gateway, p in self._parts.items()
         }
-        absent_kw = total_kw * (1 - sum(map(baselines.share, self._parts)))
+        absent_kw = baselines.total_kw(now) - heard_kw
         responds = responds or any(part.response_kw for part in self._parts.values())
         live_kw = max(1e-9, sum(peaks_kw.values()))
         room_kw = None if limit_kw is None else max(0.0, limit_kw - absent_kw)

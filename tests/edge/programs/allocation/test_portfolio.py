@@ -33,14 +33,15 @@ BATTERY = Battery(
 class Town:
     """Three sites with equal batteries, joined to a group through the codec."""
 
-    def __init__(self, sold, declared=True, solver=None):
+    def __init__(self, sold, declared=True, solver=None, for_s=3600):
         self.group = Group(solver=solver)
         self.sites = [Site(PacketPolicy(), None, Random(seed)) for seed in range(3)]
         self.linked = list(self.sites)
+        self.demands_kw = dict.fromkeys(self.sites, 100)
         self.now = 0
         if declared:
             self.group.schedule.add("b", Profile((330, 360), 300), 0, 7200)
-        self.group.schedule.add("s", sold, 0, 3600)
+        self.group.schedule.add("s", sold, 0, for_s)
 
     def run(self, seconds):
         for _ in range(seconds):
@@ -48,7 +49,8 @@ class Town:
             for site in self.sites:
                 site.tick(self.now)
                 if site in self.linked and (batch := site.batch(self.now)):
-                    wire = encode_batch(replace(batch, battery=BATTERY))
+                    battery = BATTERY.model_copy(update={"baseline_kw": self.demands_kw[site]})
+                    wire = encode_batch(replace(batch, battery=battery))
                     self.group.batch(self.now, site, decode_batch(wire))
             for site, share in self.group.tick(self.now):
                 if site in self.linked:
@@ -112,6 +114,43 @@ def test_without_a_declared_baseline_each_site_holds_its_demand():
     town.sites[0].levers.services = frozenset(["response"])
     assert town.run(10).baseline_kw == 300
     assert town.each() == [100, 115, 115]
+
+
+@pytest.mark.parametrize("lost_s", [100, 1795])
+def test_an_offline_site_is_counted_at_the_baseline_that_last_reached_it(lost_s):
+    """At 1,795 s it misses the next half hour's, which is sent before its silence is noticed."""
+    town = Town(Services(regulation_kw=30), declared=False, for_s=7200)
+    town.run(lost_s - 60)
+    town.demands_kw = dict.fromkeys(town.sites, 150)
+    town.run(60)
+    town.linked.pop()
+    declared_kw = town.run(1900 - lost_s).baseline_kw
+    held_kw = [site.status(town.now).baseline_kw for site in town.sites]
+    assert held_kw[2] == 100 and sum(held_kw) == pytest.approx(declared_kw)
+    assert town.run(1800).baseline_kw == pytest.approx(400)
+    assert town.each("baseline_kw") == [150, 150, 100]
+
+
+def test_a_site_whose_baseline_has_run_out_is_taken_to_follow_the_others():
+    town = Town(Services(regulation_kw=30), declared=False, for_s=86400)
+    town.run(10)
+    town.linked.pop()
+    town.demands_kw = dict.fromkeys(town.sites, 50)
+    assert town.run(3 * 3600).baseline_kw == pytest.approx(200)
+    assert town.run(2 * 3600).baseline_kw == pytest.approx(150)
+    assert town.each("baseline_kw") == [50, 50, None]
+
+
+def test_a_site_that_joins_adds_its_own_demand_and_leaves_an_offline_site_its_part():
+    town = Town(Services(regulation_kw=30), declared=False)
+    first, lost, late = town.sites
+    town.linked = [first, lost]
+    town.run(10)
+    town.linked, town.demands_kw = [first], {first: 120, late: 120}
+    assert town.run(60).baseline_kw == 200
+    town.linked = [first, late]
+    assert town.run(10).baseline_kw == pytest.approx(320)
+    assert town.each("baseline_kw") == [110, 100, 110]
 
 
 def test_the_groups_limit_is_divided_and_caps_the_ramp():
