@@ -47,7 +47,7 @@ def gateway_database(path):
         for at, kw in enumerate(REFERENCE_KW)
     ]
     with database:
-        database.executemany("INSERT INTO history VALUES (?, ?, ?, ?, ?)", rows)
+        database.executemany("INSERT INTO history VALUES (?, ?, ?, ?, ?, 0)", rows)
     return database
 
 

@@ -167,6 +167,9 @@ class Enrolment:
     def _describe(self, board: Enrolled) -> dict[str, Any]:
         board_id = board.row.id
         report = self._roster.boards[board_id].report if self.online(board_id) else None
+        alarms = [word for bit, word in _ALARMS.items() if report and report.flags & bit]
+        if report and self._roster.boards[board_id].doubt.alarm:
+            alarms.append("doubtful")
         return {
             "id": board_id.hex(),
             "name": board.label,
@@ -175,7 +178,7 @@ class Enrolment:
             "online": report is not None,
             "abilities": [word for bit, word in _ABILITIES.items() if board.abilities & bit],
             "reason": _REASONS.get(report.reason, str(report.reason)) if report else None,
-            "alarms": [word for bit, word in _ALARMS.items() if report and report.flags & bit],
+            "alarms": alarms,
         }
 
     def _begin_trial(self, rows: list[BoardRow]) -> None:

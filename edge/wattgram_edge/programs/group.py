@@ -58,6 +58,7 @@ class Sums:
     recalling_kw: float = 0.0
     stored_kwh: float = 0.0
     capacity_kwh: float = 0.0
+    doubtful_kw: float = 0.0
 
 
 class Group:
@@ -162,6 +163,7 @@ class Group:
             sums.devices += batch.devices
             sums.power_kw += batch.power_kw
             sums.opted_out_kw += batch.opted_out_kw
+            sums.doubtful_kw += batch.doubtful_kw
             sums.withheld_kw += batch.withheld_kw
             sums.granting_kw += batch.granting_kw
             sums.recalling_kw += batch.recalling_kw
@@ -199,6 +201,7 @@ class Group:
             baseline_kw=reference.baseline_kw,
             next_baseline_kw=reference.next_baseline_kw,
             opted_out_kw=totals.opted_out_kw,
+            doubtful_kw=totals.doubtful_kw,
             over_limit_kw=0.0 if limit_kw is None else max(0.0, power_kw - limit_kw),
             shed_kw=max(0.0, totals.withheld_kw),
             capacity_kw=reference.capacity_kw,

@@ -47,6 +47,7 @@ class Membership:
             idle_kw=flexibility.increase_kw,
             running_kw=flexibility.decrease_kw,
             opted_out_kw=roster.opted_out_w / 1000,
+            doubtful_kw=roster.doubtful_w / 1000,
             withheld_kw=levers.reserve.withheld_w / 1000,
             battery=battery,
             services=tuple(sorted(levers.services)),

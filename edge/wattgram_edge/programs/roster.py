@@ -7,12 +7,14 @@ until a report shows what became of it.
 from collections.abc import Hashable, Iterator
 
 from wattgram_edge.programs.charge import Charge
+from wattgram_edge.programs.doubt import Doubt
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
 
 _OPTED_OUT = frozenset(range(messages.OPTED_OUT, messages.SHED))
 # Its multiples spread evenly, however many there are.
 _GOLDEN = 0.618034
+_DOUBTFUL = "heaters whose probes contradict the power that they report: {}. See `wattgram doctor`"
 
 
 class Board:
@@ -21,7 +23,7 @@ class Board:
     __slots__ = (
         "capacity_wh", "charge", "free_s", "fresh", "heard_s", "id", "opted_out_w", "packet_s",
         "program", "quality", "report", "sent_s", "stored_wh", "subject", "turn", "urgency",
-        "verdict", "verdict_w",
+        "verdict", "verdict_w", "doubt", "doubtful_w",
     )  # fmt: skip
 
     def __init__(self, id: Hashable, report: Report) -> None:
@@ -35,6 +37,9 @@ class Board:
         self.quality = 1.0
         """How well it has answered frequency events, from 0 to 1."""
         self.charge = Charge()
+        self.doubt = Doubt()
+        self.doubtful_w = 0
+        """By how much its reported power may be wrong."""
         self.stored_wh = 0
         self.capacity_wh = 0
         self.opted_out_w = 0
@@ -58,6 +63,8 @@ class Roster:
     def __init__(self) -> None:
         self.boards: dict[Hashable, Board] = {}
         self.power_w = 0
+        self.doubtful_w = 0
+        self.doubtful: set[Board] = set()
         self.opted_out_w = 0
         self.stored_wh = 0
         self.capacity_wh = 0
@@ -92,6 +99,7 @@ class Roster:
             board.capacity_wh = (charge.full_mc - charge.empty_mc) * wh_per_c // 1000
             board.stored_wh = (charge.level_mc - charge.empty_mc) * wh_per_c // 1000
         board.opted_out_w = report.power_w if reason in _OPTED_OUT else 0
+        board.doubtful_w = board.doubt.hear(before, report, span_s)
         self._count(board, 1)
         return board
 
@@ -118,8 +126,15 @@ class Roster:
             and board.free_s <= now
         )
 
+    def problems(self) -> list[str]:
+        count = sum(board.doubt.alarm for board in self.doubtful)
+        return [_DOUBTFUL.format(count)] if count else []
+
     def _count(self, board: Board, sign: int) -> None:
         self.power_w += sign * board.report.power_w
+        if board.doubtful_w:
+            self.doubtful_w += sign * board.doubtful_w
+            (self.doubtful.add if sign > 0 else self.doubtful.discard)(board)
         self.opted_out_w += sign * board.opted_out_w
         self.stored_wh += sign * board.stored_wh
         self.capacity_wh += sign * board.capacity_wh

@@ -172,6 +172,7 @@ class Site:
             baseline_kw=None if led else reference.baseline_kw,
             next_baseline_kw=None if led else reference.next_baseline_kw,
             opted_out_kw=self.roster.opted_out_w / 1000,
+            doubtful_kw=self.roster.doubtful_w / 1000,
             over_limit_kw=0.0 if limit_kw is None else max(0.0, power_kw - limit_kw),
             armed_under_kw=self.reserve.under.confirmed_w(now) / 1000,
             armed_over_kw=self.reserve.over.confirmed_w(now) / 1000,

@@ -36,6 +36,8 @@ class Status:
     """Of the regulation in force."""
     next_capacity_kw: float | None = None
     """Declared for the next hour, where regulation sizes itself."""
+    doubtful_kw: float = 0.0
+    """By how much `power_kw` may be wrong: the ratings of the boards that are in doubt."""
 
 
 class Totals(NamedTuple):

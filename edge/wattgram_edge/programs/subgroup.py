@@ -63,6 +63,7 @@ class Subgroup:
             idle_kw=flexibility.increase_kw,
             running_kw=flexibility.decrease_kw,
             opted_out_kw=totals.opted_out_kw,
+            doubtful_kw=totals.doubtful_kw,
             withheld_kw=totals.withheld_kw,
             battery=battery,
             services=group.services(),

@@ -52,6 +52,7 @@ _MIGRATIONS = (
     CREATE TABLE declared (what TEXT NOT NULL, start_s REAL NOT NULL, kw REAL NOT NULL);
     """,
     "CREATE TABLE state (name TEXT PRIMARY KEY, json TEXT NOT NULL) WITHOUT ROWID;",
+    "ALTER TABLE history ADD COLUMN doubtful_w INTEGER;",
 )
 
 

@@ -38,6 +38,7 @@ class Recorder:
                 _mean_w([sample.reference_kw for sample in samples]),
                 _mean_w([sample.limit_kw for sample in samples]),
                 samples[-1].devices,
+                _mean_w([sample.doubtful_kw for sample in samples]),
             )
             self._store.put_power(row)
 
@@ -66,4 +67,5 @@ def _shown(row: PowerRow) -> HistoryRow:
         reference_kw=None if row.reference_w is None else row.reference_w / 1000,
         limit_kw=None if row.limit_w is None else row.limit_w / 1000,
         devices=row.devices,
+        doubtful_kw=None if row.doubtful_w is None else row.doubtful_w / 1000,
     )

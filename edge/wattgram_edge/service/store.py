@@ -42,6 +42,7 @@ class PowerRow(NamedTuple):
     reference_w: int | None
     limit_w: int | None
     devices: int
+    doubtful_w: int | None = None
 
 
 class RequestRow(NamedTuple):
@@ -203,7 +204,7 @@ class Store:
                 )
             if history:
                 database.executemany(
-                    "REPLACE INTO history VALUES (?, ?, ?, ?, ?)", history.values()
+                    "REPLACE INTO history VALUES (?, ?, ?, ?, ?, ?)", history.values()
                 )
                 # By count and not by age, so that a clock that leaps ahead erases nothing.
                 database.execute(

@@ -46,6 +46,8 @@ class Batch:
     """Whether it holds an assignment."""
     forecast: Forecast | None = None
     """In a batch every half minute. The last one stands in between."""
+    doubtful_kw: float = 0.0
+    """By how much `power_kw` may be wrong."""
 
     @property
     def demand_kw(self) -> float:

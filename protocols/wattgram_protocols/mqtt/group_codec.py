@@ -33,7 +33,7 @@ def decode_batch(payload: bytes) -> Batch | None:
     signed = [batch.power_kw, batch.stored_kwh, batch.opted_out_kw, batch.running_kw]
     sizes = [batch.devices, batch.granting_kw, batch.recalling_kw, batch.capacity_kwh]
     sizes += [batch.idle_kw, *map(abs, signed), *(kw for kw, _ in offers)]
-    sizes.append(abs(batch.withheld_kw))
+    sizes += [abs(batch.withheld_kw), batch.doubtful_kw]
     if battery := batch.battery:
         sizes += [battery.up_kw, battery.down_kw, battery.leak_per_h, *battery.rooms_kw]
         sizes += map(abs, battery.ahead_kw)

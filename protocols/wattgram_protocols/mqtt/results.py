@@ -89,6 +89,9 @@ class Status(BaseModel):
         default=None, description="Drawn for comfort, whatever is asked."
     )
     over_limit_kw: _Rounded | None = None
+    doubtful_kw: _Rounded | None = Field(
+        default=None, description="By how much `power_kw` may be wrong."
+    )
     method: str | None = Field(default=None, description="The program that dispatches.")
     figures: dict[str, _Rounded] | None = Field(
         default=None, description="That program's own, such as `price_per_mwh`."
@@ -132,6 +135,7 @@ class HistoryRow(BaseModel):
     reference_kw: float | None
     limit_kw: float | None
     devices: int
+    doubtful_kw: float | None = None
 
 
 class History(BaseModel):

@@ -53,7 +53,7 @@ def test_every_file_is_for_its_owner_alone(tmp_path):
 def test_a_migration_keeps_the_data_and_a_failed_one_changes_nothing(tmp_path, monkeypatch):
     path, released = tmp_path / "site.db", database._MIGRATIONS
     open_database(path, "gateway").close()
-    execute(path, "INSERT INTO history VALUES (10, 4500, NULL, NULL, 1)")
+    execute(path, "INSERT INTO history VALUES (10, 4500, NULL, NULL, 1, 0)")
     step = "ALTER TABLE history ADD COLUMN extra DEFAULT 7;"
     monkeypatch.setattr(database, "_MIGRATIONS", (*released, step + "DROP TABLE absent;"))
     with pytest.raises(InputError):
@@ -94,6 +94,17 @@ def test_pages_cover_written_and_unwritten_rows_once_and_fit_20_kb(tmp_path):
     with_store(tmp_path, 1000, use)
 
 
+def test_history_keeps_what_was_doubtful(tmp_path):
+    async def use(store):
+        recorder = Recorder(store, 10)
+        for utc_s, doubtful_kw in (101, 4.5), (109, 0.0), (110, 0.0):
+            recorder.sample(utc_s, Status(online=True, power_kw=9, doubtful_kw=doubtful_kw))
+        assert await store.write(history=True)
+        assert (await recorder.page(HistoryRequest(id="7"))).rows[0].doubtful_kw == 2.25
+
+    with_store(tmp_path, 1000, use)
+
+
 def test_a_row_is_the_mean_of_its_step(tmp_path):
     async def use(store):
         recorder = Recorder(store, 10)
@@ -118,7 +129,7 @@ def test_old_rows_go_but_a_leap_of_the_clock_erases_no_more(tmp_path):
 def test_a_damaged_page_stops_the_start(tmp_path):
     path = tmp_path / "site.db"
     with closing(open_database(path, "gateway")) as opened, opened:
-        opened.executemany("INSERT INTO history VALUES (?, 1, 1, 1, 1)", zip(range(5000)))
+        opened.executemany("INSERT INTO history VALUES (?, 1, 1, 1, 1, 0)", zip(range(5000)))
     path.write_bytes(path.read_bytes()[:-4096] + b"\xff" * 4096)
     with pytest.raises(InputError, match="damaged"):
         open_database(path, "gateway")

@@ -31,6 +31,8 @@ _TROUBLES = {
     "no_rise": "heated with no rise. Check that the probe is on the tank, then the cut-out",
     "welded": "draws power while off. Isolate it, and replace the contactor",
     "dead_load": "draws nothing while on. Check the tank's thermostat, cut-out and element",
+    "doubtful": "does not warm when on, or warms when off. Set the tank's own thermostat above the "
+    "band, then check the probe and the contactor",
     "hygiene_missed": "missed its hygiene cycle. Set the tank's (lower) thermostat above 60 °C",
     "upper_lost": "has lost its upper probe. Check that it is wired, and on the tank. Then run "
     "`wattgram console selftest` on its USB",
