@@ -1,5 +1,6 @@
 """The enrolled boards: their keys, the way back to each, and what each says it is."""
 
+import logging
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
@@ -11,6 +12,9 @@ from wattgram_protocols.link.gateway_end import GatewayEnd
 __all__ = ["Boards", "Enrolled", "Listener"]
 
 _MOST_QUERIES = 5
+_CLONED = "two boards share one id and key, so only one is counted: the log names it"
+
+_log = logging.getLogger(__name__)
 
 Listener = Callable[[bytes, bytes], None]
 """Takes a board's id and a payload."""
@@ -45,6 +49,7 @@ class Boards:
         self.on_revoke: list[Callable[[bytes], None]] = []
         self._store = store
         self._save = save
+        self._cloned: set[bytes] = set()
         self.listeners[messages.type_of(messages.Description)] = self._take_description
 
     async def load(self) -> None:
@@ -81,6 +86,18 @@ class Boards:
     def refusals(self) -> dict[str, int]:
         """How many frames have been dropped, by cause."""
         return {cause.value: count for cause, count in self.link.refusals.items()}
+
+    def problems(self) -> list[str]:
+        """These go upstream, so only the log names the boards."""
+        cloned = self.link.cloned()
+        for board_id in cloned - self._cloned:
+            _log.warning(
+                "two boards use the id %s and its key, and take the link from each other. "
+                "Switch one off, and enrol the other again",
+                board_id.hex(),
+            )
+        self._cloned = cloned
+        return [_CLONED] if cloned else []
 
     def send(self, board_id: bytes, payload: bytes) -> None:
         """A board with no connection gets nothing, as if the frame were lost."""

@@ -142,7 +142,8 @@ class Enrolment:
             if wanted is None or board_id == bytes.fromhex(wanted)
         ]
         boards.sort(key=lambda board: (board.label.casefold(), board.row.id))
-        return {"boards": [self._describe(board) for board in boards]}
+        cloned = self._boards.link.cloned()
+        return {"boards": [self._describe(board, board.row.id in cloned) for board in boards]}
 
     async def _revoke(self, fields: dict[str, Any]) -> dict[str, Any]:
         text = _Revoke.model_validate(fields).board.strip()
@@ -164,12 +165,14 @@ class Enrolment:
             )
         return {"id": board.row.id.hex(), "name": board.label}
 
-    def _describe(self, board: Enrolled) -> dict[str, Any]:
+    def _describe(self, board: Enrolled, cloned: bool) -> dict[str, Any]:
         board_id = board.row.id
         report = self._roster.boards[board_id].report if self.online(board_id) else None
         alarms = [word for bit, word in _ALARMS.items() if report and report.flags & bit]
         if report and self._roster.boards[board_id].doubt.alarm:
             alarms.append("doubtful")
+        if cloned:
+            alarms.append("cloned")
         return {
             "id": board_id.hex(),
             "name": board.label,

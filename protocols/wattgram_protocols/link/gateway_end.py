@@ -1,10 +1,12 @@
 """The gateway's end of the sealed link, for CPython. docs/link-frames.md gives every byte."""
 
 import os
+import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
+from math import inf
 from typing import NamedTuple
 
 from cryptography.exceptions import InvalidTag
@@ -23,9 +25,19 @@ _NONCE_END = 22
 _SHORTEST = _COUNTER_END + _TAG
 
 # Per board. An answered HELLO keeps a place until a data frame proves it, and is remembered
-# for a while after that, so a recording of it cannot take another place.
-_MAX_OFFERS = 8
+# for a while after that, so a recording of it cannot take another place. Recordings look like
+# fresh HELLOs, so there are many places. All but the newest few are held only briefly.
+_MAX_OFFERS = 1024
+_LASTING_OFFERS = 8
+_OFFER_S = 10.0
 _MAX_SPENT_NONCES = 256
+# For all boards together: how many of those brief offers may be tried in a second. Otherwise
+# forged frames for one board could use up the processor.
+_SEARCHED_PER_S = 20_000
+
+# A frame from a connection that a board left less than this long ago may simply be late.
+_IN_FLIGHT_S = 2.0
+_TWIN_MEMORY_S = 600.0
 
 
 class Refusal(StrEnum):
@@ -52,19 +64,29 @@ class Opened(NamedTuple):
     new_connection: bool
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class _Connection:
     board_nonce: bytes
     welcome: bytes
     cipher: AESCCM
+    offered_s: float
     sent: int = 0
     received: int = 0
+
+    def open(self, frame: bytes) -> bytes | None:
+        head = frame[:_COUNTER_END]
+        try:
+            return self.cipher.decrypt(head[1:], frame[_COUNTER_END:], head)
+        except InvalidTag:
+            return None
 
 
 @dataclass(slots=True)
 class _Board:
     key: bytes = field(repr=False)
     live: _Connection | None = None
+    former: _Connection | None = None  # the live one until `moved_s`
+    moved_s: float = 0.0
     offers: list[_Connection] = field(default_factory=list)  # oldest first
     spent_nonces: bytes = b""  # end to end: a set would take eight times the memory
 
@@ -77,8 +99,15 @@ class _Board:
 class GatewayEnd:
     """Makes and checks the frames of every enrolled board. `refusals` counts drops by cause."""
 
-    def __init__(self, random_bytes: Callable[[int], bytes] = os.urandom) -> None:
+    def __init__(
+        self,
+        random_bytes: Callable[[int], bytes] = os.urandom,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
         self._random_bytes = random_bytes
+        self._clock = clock
+        self._searched_until_s = -inf
+        self._twin_signs_s: dict[bytes, tuple[float, float]] = {}  # the last two
         self._boards: dict[bytes, _Board] = {}
         self.refusals: Counter[Refusal] = Counter()
 
@@ -91,11 +120,18 @@ class GatewayEnd:
             )
         board = self._boards.get(board_id)
         if board is None or board.key != key:
+            self.revoke(board_id)
             self._boards[board_id] = _Board(key)
 
     def revoke(self, board_id: bytes) -> None:
         """Forget a board and its connection, if it is enrolled."""
         self._boards.pop(board_id, None)
+        self._twin_signs_s.pop(board_id, None)
+
+    def cloned(self) -> set[bytes]:
+        """The ids that two boards have lately used, each taking the connection from the other."""
+        since_s = self._clock() - _TWIN_MEMORY_S
+        return {id for id, (first_s, _) in self._twin_signs_s.items() if first_s > since_s}
 
     def seal(self, board_id: bytes, payload: bytes) -> bytes | None:
         """Frame up to 240 bytes, or return None if the board has no connection."""
@@ -132,7 +168,7 @@ class GatewayEnd:
             return Refusal.UNKNOWN_BOARD
         if is_hello:
             return self._answer_hello(board_id, board, frame)
-        return _open_data(board_id, board, frame)
+        return self._open_data(board_id, board, frame)
 
     def _answer_hello(self, board_id: bytes, board: _Board, frame: bytes) -> Opened | Refusal:
         cipher = AESCCM(board.key, _TAG)
@@ -149,34 +185,56 @@ class GatewayEnd:
         nonce = self._random_bytes(_NONCE)
         head = _frames.WELCOME + board_id + nonce
         welcome = head + cipher.encrypt(head[1:2] + nonce, b"", head + board_nonce)
-        if len(board.offers) == _MAX_OFFERS:
+        now, offers = self._clock(), board.offers
+        while len(offers) >= _LASTING_OFFERS and (
+            len(offers) == _MAX_OFFERS or now - offers[0].offered_s > _OFFER_S
+        ):
             board.retire_offers(1)
         key = _frames.connection_key(board.key, board_nonce, nonce)
-        board.offers.append(_Connection(board_nonce, welcome, AESCCM(key, _TAG)))
+        board.offers.append(_Connection(board_nonce, welcome, AESCCM(key, _TAG), now))
         return Opened(board_id, None, welcome, False)
 
-
-def _open_data(board_id: bytes, board: _Board, frame: bytes) -> Opened | Refusal:
-    head = frame[:_COUNTER_END]
-    counter = int.from_bytes(head[_ID_END:], "big")
-    if not 0 < counter <= _frames.LAST_COUNTER:
-        return Refusal.MALFORMED
-    if board.live is None and not board.offers:
-        return Refusal.NO_CONNECTION
-    for place, connection in enumerate((board.live, *board.offers)):
-        if connection is None:
-            continue
-        try:
-            payload = connection.cipher.decrypt(head[1:], frame[_COUNTER_END:], head)
-        except InvalidTag:
-            continue
+    def _open_data(self, board_id: bytes, board: _Board, frame: bytes) -> Opened | Refusal:
+        counter = int.from_bytes(frame[_ID_END:_COUNTER_END], "big")
+        if not 0 < counter <= _frames.LAST_COUNTER:
+            return Refusal.MALFORMED
+        if board.live is None and not board.offers:
+            return Refusal.NO_CONNECTION
+        connection = board.live
+        payload = connection.open(frame) if connection else None
+        if payload is None:
+            for connection in self._offers_to_try(board):
+                if (payload := connection.open(frame)) is not None:
+                    break
+        if connection is None or payload is None:
+            self._check_for_twin(board_id, board, frame, counter)
+            return Refusal.BAD_TAG
         if counter <= connection.received:
             return Refusal.REPLAYED
         connection.received = counter
-        if place:
+        is_new = connection is not board.live
+        if is_new:
             # Older offers go too, or a delayed frame could bring back a connection that the
             # board has left. Newer ones stay: the board may be about to move to one.
-            board.retire_offers(place)
-            board.live = connection
-        return Opened(board_id, payload, None, place > 0)
-    return Refusal.BAD_TAG
+            board.retire_offers(board.offers.index(connection) + 1)
+            board.former, board.live, board.moved_s = board.live, connection, self._clock()
+        return Opened(board_id, payload, None, is_new)
+
+    def _offers_to_try(self, board: _Board) -> Iterator[_Connection]:
+        """Newest first. A frame does not name its offer, so each costs a decryption."""
+        now = self._clock()
+        for place, offer in enumerate(reversed(board.offers)):
+            if place >= _LASTING_OFFERS:
+                if now - offer.offered_s > _OFFER_S or self._searched_until_s > now + 1:
+                    return
+                self._searched_until_s = max(now, self._searched_until_s) + 1 / _SEARCHED_PER_S
+            yield offer
+
+    def _check_for_twin(self, board_id: bytes, board: _Board, frame: bytes, counter: int) -> None:
+        """A board never goes back to a connection that it has left, so whoever does is another."""
+        former, now = board.former, self._clock()
+        if not former or counter <= former.received or now - board.moved_s < _IN_FLIGHT_S:
+            return
+        if former.open(frame) is not None:
+            board.former = None
+            self._twin_signs_s[board_id] = self._twin_signs_s.get(board_id, (-inf, -inf))[1], now

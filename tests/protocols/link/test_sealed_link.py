@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wattgram_protocols.errors import InputError
+from wattgram_protocols.link import gateway_end
 from wattgram_protocols.link.board_end import BoardEnd
 from wattgram_protocols.link.gateway_end import GatewayEnd
 
@@ -14,6 +15,7 @@ ID, KEY = b"board-01", bytes(range(16))
 class Link:
     def __init__(self, seed=0):
         self.rng = random.Random(seed)
+        self.now = 0.0
         self.reboot_board()
         self.reboot_gateway()
 
@@ -22,6 +24,7 @@ class Link:
 
     def reboot_gateway(self):
         self.gateway = GatewayEnd(self.rng.randbytes)
+        self.gateway._clock = lambda: self.now
         self.gateway.enrol(ID, KEY)
 
     def shake_hands(self):
@@ -121,12 +124,46 @@ def test_a_recorded_hello_takes_a_place_only_once(link):
     link.assert_works(new=True)
 
 
-def test_a_handshake_outlasts_seven_hellos_that_the_gateway_never_saw(link):
-    unseen = [link.board.hello() for _ in range(7)]
+@pytest.mark.parametrize("count", [7, 8, 300, 1000])
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_handshake_outlasts_hellos_that_the_gateway_never_saw(link, count, restarted):
+    unseen = [link.board.hello() for _ in range(count)]
+    if restarted:
+        link.reboot_gateway()
+    for _ in range(3):
+        link.shake_hands()
+        for hello in unseen * 2:
+            link.gateway.open(hello)
+        link.assert_works(new=True)
+
+
+def test_earlier_recordings_do_not_keep_a_handshake_from_its_place(link):
+    for _ in range(1500):
+        link.gateway.open(link.board.hello())
     link.shake_hands()
-    for hello in unseen * 10:
-        assert link.gateway.open(hello).reply
     link.assert_works(new=True)
+
+
+def test_a_slow_board_keeps_its_offer_and_unanswered_ones_do_not_pile_up(link):
+    for _ in range(100):
+        link.now += 9
+        link.shake_hands()
+    assert len(link.gateway._boards[ID].offers) == 8
+    link.now += 3600
+    link.assert_works(new=True)
+
+
+def test_forged_frames_cost_a_bounded_search(link, monkeypatch):
+    for _ in range(1000):
+        link.gateway.open(link.board.hello())
+    tries = []
+    monkeypatch.setattr(gateway_end._Connection, "open", lambda *_: tries.append(1))
+    forged = link.board.seal(b"up")[:-1] + b"?"
+    for link.now, most in (0, 20_001), (11, 0):
+        tries.clear()
+        for _ in range(500):
+            assert link.gateway.open(forged) is None
+        assert 0 <= len(tries) - 500 * 9 <= most
 
 
 def test_a_delayed_frame_cannot_bring_back_an_older_connection(link):

@@ -36,6 +36,7 @@ _TROUBLES = {
     "hygiene_missed": "missed its hygiene cycle. Set the tank's (lower) thermostat above 60 °C",
     "upper_lost": "has lost its upper probe. Check that it is wired, and on the tank. Then run "
     "`wattgram console selftest` on its USB",
+    "cloned": "shares its id and key with another board. Switch one off, and enrol the other again",
 }
 _SILENT = "is silent. Check its power and its link, then run `wattgram console status` on its USB"
 _STRANGERS = {
