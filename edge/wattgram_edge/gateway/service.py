@@ -20,6 +20,7 @@ from wattgram_edge.gateway.updates import NO_ROLLOUT, Rollout
 from wattgram_edge.household.devices import Household
 from wattgram_edge.household.home_assistant import HomeAssistant
 from wattgram_edge.programs.levers import Message, Outgoing
+from wattgram_edge.programs.schedule import Limit
 from wattgram_edge.programs.site import Site
 from wattgram_edge.service.clock import Now
 from wattgram_edge.service.core import Core
@@ -177,10 +178,19 @@ class Gateway:
                 self._send(board_id, answer)
 
     def _step(self, now: float) -> None:
-        if self._pi:
-            self._site.set_local_limit(self._pi.limit_kw())
+        if self._pi or self._modbus:
+            self._site.set_local_limit(self._local_limit_kw(now))
         self._send_all(self._site.tick(now))
         self._send_batch(now)
+
+    def _local_limit_kw(self, now: float) -> float | None:
+        """A lost meter matters only where there is a limit that the unseen load could break."""
+        limits = [self._pi.limit_kw()] if self._pi else []
+        dispatched = self._site.schedule.newest(now, Limit)
+        limited = dispatched is not None or self._config.limit_kw is not None
+        if limited and self._modbus and self._modbus.meter:
+            limits.append(self._modbus.meter.fallback_limit_kw(now))
+        return min((limit for limit in limits if limit is not None), default=None)
 
     def _on_share(self, topic: str, payload: bytes, retained: bool) -> None:
         if not retained and (share := decode_share(payload)):

@@ -1,16 +1,18 @@
 """What real meters and batteries do that their manuals do not mention."""
 
 import asyncio
+from datetime import datetime, timedelta
 from types import SimpleNamespace
 
 import pytest
 from pydantic import ValidationError
 
-from support.modbus_battery import REMOTE, TABLES, Inverter
+from support.modbus_battery import METER, REMOTE, TABLES, Inverter
 from support.services import until
 from wattgram_edge.gateway import Gateway, GatewayConfig
 from wattgram_edge.gateway.modbus.meter import Meter
 from wattgram_edge.gateway.modbus.registers import Fault, Register
+from wattgram_protocols.mqtt.requests import LimitRequest
 
 
 def run(folder, then, keys=""):
@@ -98,3 +100,60 @@ def test_a_device_may_take_only_function_16(tmp_path, keys, functions):
         assert inverter.functions == functions
 
     run(tmp_path, then, keys)
+
+
+CHARGER = """
+[[modbus]]
+kind = "charger"
+name = "drive"
+host = "127.0.0.1"
+port = {port}
+poll_s = 0.1
+power_kw = 7
+capacity_kwh = 10
+ready_by = "{ready_by:%H:%M}"
+min_on_s = 0
+min_off_s = 0
+unguarded = true
+setpoint = {{ address = 0, type = "int32", word_order = "little", sign = -1 }}
+power = {{ address = 2, type = "float32", table = "input", scale = 1000 }}
+plugged = {{ address = 4, values = [10] }}
+on_connect = [{{ address = 7, value = 1 }}]
+"""
+
+
+@pytest.mark.parametrize(
+    "limit, keys, left_w",
+    [
+        ("configured", "", 0),
+        ("dispatched", "", 0),
+        ("configured", "fallback_kw = 7", 7000),
+        (None, "", 7000),
+    ],
+)
+def test_a_car_falls_back_when_the_meter_is_lost(tmp_path, monkeypatch, limit, keys, left_w):
+    async def main():
+        async with Inverter(1) as car:
+            car.house_w = 2000
+            text = 'name = "home"\ndatabase = "home.db"\nlisten = "127.0.0.1:0"\n'
+            text += "limit_kw = 11\n" * (limit == "configured")
+            text += CHARGER.format(port=car.port, ready_by=datetime.now() + timedelta(hours=12))
+            meter = TABLES.format(port=car.port, timeout_s=1).split("[[modbus]]")[2]
+            (tmp_path / "gateway.toml").write_text(f"{text}[[modbus]]{meter}stale_s = 1\n{keys}")
+            async with Gateway(GatewayConfig.load(tmp_path / "gateway.toml")) as gateway:
+                if limit == "dispatched":
+                    await gateway.perform(LimitRequest(id="a", power_kw=11, duration_s=600))
+                await until(lambda: car.power_w == 7000)
+                await until(lambda: abs(gateway.status().power_kw - 9) < 0.01)
+                car.refused, car.house_w = {METER}, 8000
+                await until(lambda: gateway.status().problems)
+                assert car.power_w == 7000
+                await asyncio.sleep(1.8 if left_w else 0)
+                await until(lambda: car.power_w == left_w)
+                car.refused, car.house_w = set(), 2000
+                await until(lambda: gateway.status().limit_kw == (limit and 11))
+                await until(lambda: car.power_w == 7000)
+
+    monkeypatch.setattr("wattgram_edge.gateway.modbus.driver._REQUEST_S", 0)
+    monkeypatch.setattr("wattgram_edge.gateway.modbus.meter._MEAN_S", 0.3)
+    asyncio.run(main())

@@ -37,6 +37,14 @@ class _Device(BaseModel):
 
 class MeterConfig(_Device):
     kind: Literal["meter"]
+    stale_s: float = Field(default=30.0, gt=0, le=3600)
+    fallback_kw: float = Field(default=0.0, ge=0, le=1e9)
+
+    @model_validator(mode="after")
+    def _outlasts_its_polls(self) -> Self:
+        if self.stale_s < 3 * self.poll_s:
+            raise ValueError("stale_s must be at least three times poll_s")
+        return self
 
 
 class _Load(_Device):

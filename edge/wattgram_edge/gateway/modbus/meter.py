@@ -31,6 +31,7 @@ class Meter:
         self._readings_kw: list[float] = []
         self._read_kw = 0.0
         self._told_s = -math.inf
+        self._believed_s = time.monotonic()
 
     async def poll(self) -> str:
         power_kw = await self._connection.read(self.config.unit, self.config.power) / 1000
@@ -41,15 +42,24 @@ class Meter:
             return ""
         self.power_kw = power_kw
         self._readings_kw.append(self.power_kw)
-        now = time.monotonic()
+        self._believed_s = now = time.monotonic()
         if now - self._told_s >= _MEAN_S:
             self._site.meter(now, fmean(self._readings_kw))
             self._told_s, self._readings_kw = now, []
         return ""
+
+    def fallback_limit_kw(self, now: float) -> float | None:
+        """Once the meter is stale, the limit on the site that leaves its devices `fallback_kw`."""
+        if now - self._believed_s < self.config.stale_s:
+            return None
+        return max(0.0, self._site.levers.other_w / 1000 + self.config.fallback_kw)
 
     async def fail(self) -> str:
         """Generation that cannot be seen earns no room."""
         self.power_kw, self._readings_kw = None, []
         levers = self._site.levers
         levers.other_w = max(0.0, levers.other_w)
-        return "The site's other load is taken to be as it last was, with no export"
+        return (
+            "The site's other load is taken to be as it last was, with no export. After "
+            f"{self.config.stale_s:g} s, a limit leaves the devices {self.config.fallback_kw:g} kW"
+        )
