@@ -18,6 +18,7 @@ from wattgram_edge.service.events import EventBook
 from wattgram_edge.service.forecasts import ForecastBook
 from wattgram_edge.service.history import Recorder
 from wattgram_edge.service.ledger import Ledger
+from wattgram_edge.service.namesake import NamesakeWatch, fingerprint
 from wattgram_edge.service.recent import Recent
 from wattgram_edge.service.roles import coordinator_handlers, gateway_handlers
 from wattgram_edge.service.store import Store
@@ -97,11 +98,16 @@ class Core:
             self._confirm_saved,
         )
         self.recent = Recent()
-        self.uplink = Uplink(config.broker, config.name, f"-{instance}" if instance else "")
+        suffix = f"-{instance}" if instance else ""
+        self.uplink = Uplink(config.broker, config.name, suffix, fingerprint(config.database))
         self.uplink.on_connect.append(self.announce)
         self.uplink.subscribe(topics.request(config.name), self._on_request)
         self.problems: list[Callable[[], list[str]]] = []
         """Each is asked for sentences about what is wrong."""
+        # A coordinator and its standbys share their name on purpose.
+        self._namesake = None if instance else NamesakeWatch(config.name, self.uplink)
+        if self._namesake:
+            self.problems.append(self._namesake.problems)
         self._loops: list[asyncio.Task[None]] = []
         self._jobs: set[asyncio.Task[object]] = set()
         self._next_write: asyncio.Task[bool] | None = None
@@ -185,6 +191,7 @@ class Core:
             instructions=instructions[:_SHOWN_INSTRUCTIONS],
             instruction_count=len(instructions),
             problems=problems + [each for ask in self.problems for each in ask()],
+            fingerprint=self.uplink.fingerprint,
             **asdict(self._decisions.status(now.monotonic_s)),
         )
 
@@ -255,7 +262,8 @@ class Core:
             self._spawn(self._answer(payload, retained))
 
     async def _answer(self, payload: bytes, retained: bool) -> None:
-        response = await self.desk.answer(payload, retained)
+        admit = self._namesake.admit if self._namesake else None
+        response = await self.desk.answer(payload, retained, admit)
         if response and self.leads():
             await self.uplink.deliver(topics.response(self._config.name), response)
 

@@ -47,12 +47,19 @@ class Desk:
         self._after_change = after_change
         self._confirm_saved = confirm_saved
 
-    async def answer(self, payload: bytes, retained: bool) -> bytes | None:
-        """Return the response to a message, or None if it has no id to answer."""
+    async def answer(
+        self,
+        payload: bytes,
+        retained: bool,
+        admit: Callable[[Request], Awaitable[None]] | None = None,
+    ) -> bytes | None:
+        """Return the response to a message, or None if it has no id. `admit` may raise Refused."""
         try:
             if retained:
                 raise Refused("retained", "a retained request is never run; publish it unretained")
             request = decode_request(payload)
+            if admit:
+                await admit(request)
             return encode_response(request.id, await self.perform(request))
         except Refused as error:
             refusal = error

@@ -24,6 +24,7 @@ Handler = Callable[[str, bytes, bool], None]
 
 _FIRST_RETRY_S = 0.5
 _LAST_RETRY_S = 20.0
+_LASTING_S = 2 * _LAST_RETRY_S
 
 _log = logging.getLogger(__name__)
 
@@ -31,15 +32,21 @@ _log = logging.getLogger(__name__)
 class Uplink:
     """The broker keeps an offline status once we are gone, however we go."""
 
-    def __init__(self, broker: Broker | None, name: str, suffix: str = "") -> None:
-        """`suffix` keeps apart two connections under one name."""
+    def __init__(
+        self, broker: Broker | None, name: str, suffix: str = "", fingerprint: str | None = None
+    ) -> None:
+        """`suffix` keeps apart two connections under one name. The last will has `fingerprint`."""
+        self.fingerprint = fingerprint
+        self._drops = 0
+        self._connected_s = 0.0
         self.on_connect: list[Callable[[], None]] = []
         self._broker = broker
         self._name = name
         self._identifier = f"wattgram-{name}{suffix}"
-        farewell = Status(online=False).model_dump_json().encode()
-        self._will = aiomqtt.Will(topics.status(name), farewell, qos=1, retain=True)
+        will = Status(online=False, fingerprint=fingerprint).model_dump_json().encode()
+        self._will = aiomqtt.Will(topics.status(name), will, qos=1, retain=True)
         self._topics: list[str] = []
+        self._optional_topics: list[str] = []
         self._watched: set[str] = set()
         self._handlers: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
         self._client: Connection | None = None
@@ -47,6 +54,17 @@ class Uplink:
     @property
     def connected(self) -> bool:
         return self._client is not None
+
+    @property
+    def drops(self) -> int:
+        """How many connections in a row the broker has taken, and ended before long."""
+        lasts = self.connected and time.monotonic() - self._connected_s > _LASTING_S
+        return 0 if lasts else self._drops
+
+    def hear_own_status(self, handler: Handler) -> None:
+        """Call before `run`. The retained one comes ahead of any request, if it may be read."""
+        self._optional_topics.append(self._will.topic)
+        self.handle(self._will.topic, handler)
 
     def subscribe(self, topic: str, handler: Handler) -> None:
         """Call before `run`."""
@@ -79,13 +97,13 @@ class Uplink:
             await asyncio.Event().wait()
         retry_s, last_complaint = _FIRST_RETRY_S, ""
         while True:
-            began_s = time.monotonic()
+            served = False
             try:
                 async with connect(
-                    self._broker, self._topics, self._will, self._identifier
+                    self._broker, self._topics, self._will, self._identifier, self._optional_topics
                 ) as client:
                     _log.info("%s is connected to %s", self._name, self._broker.url)
-                    last_complaint = ""
+                    served, last_complaint = True, ""
                     await self._serve(client)
             except InputError as error:
                 if str(error) != last_complaint:
@@ -93,24 +111,28 @@ class Uplink:
                     _log.warning("%s: %s. Trying again; control goes on", self._name, error)
             except Exception:
                 _log.exception("%s: the broker connection failed", self._name)
-            if time.monotonic() - began_s > 2 * _LAST_RETRY_S:
+            if not served:
+                self._drops = 0
+            elif self._drops == 1:
                 retry_s = _FIRST_RETRY_S
             # At random, or every gateway would return to a restarted broker at once.
             await asyncio.sleep(retry_s * random.uniform(0.5, 1))
             retry_s = min(2 * retry_s, _LAST_RETRY_S)
 
     async def _serve(self, client: Connection) -> None:
-        self._client = client
+        self._client, self._connected_s = client, time.monotonic()
         self._watched.clear()
         try:
             for connected in self.on_connect:
                 connected()
             await client.listen(self._hear)
         finally:
+            self._drops = self.drops + 1
             self._client = None
-            # A clean disconnection discards the will, so publish it ourselves.
+            # A clean disconnection discards the will. With no fingerprint, this frees the name.
+            farewell = Status(online=False).model_dump_json()
             with suppress(aiomqtt.MqttError):
-                await client.publish(self._will.topic, self._will.payload, 1, True, timeout=2)
+                await client.publish(self._will.topic, farewell, 1, True, timeout=2)
 
     def _hear(self, topic: str, payload: bytes, retained: bool) -> None:
         if not self._client:

@@ -87,14 +87,24 @@ def run_loop(main: Coroutine[object, object, _T]) -> _T:
 
 @asynccontextmanager
 async def connect(
-    broker: Broker, topics: Iterable[str], will: aiomqtt.Will | None = None, identifier: str = ""
+    broker: Broker,
+    topics: Iterable[str],
+    will: aiomqtt.Will | None = None,
+    identifier: str = "",
+    optional_topics: Iterable[str] = (),
 ) -> AsyncIterator[Connection]:
     """Connect with a clean session and subscribe, raising BrokerError for any failure.
 
-    A connection that reuses an `identifier` replaces the one that had it.
+    A connection that reuses an `identifier` replaces the one that had it. `optional_topics` are
+    subscribed to first, for what others publish there, and the broker may refuse them.
     """
     client, version = await _open(broker, will, identifier or f"wattgram-{secrets.token_hex(7)}")
     try:
+        for topic in optional_topics:
+            if version is aiomqtt.ProtocolVersion.V5:
+                await client.subscribe(topic, options=SubscribeOptions(noLocal=True))
+            else:
+                await client.subscribe(topic)
         for topic in topics:
             if version is aiomqtt.ProtocolVersion.V5:
                 # Otherwise a live subscriber cannot tell that a message was published retained.
@@ -106,7 +116,10 @@ async def connect(
                 raise BrokerError(f"the broker's access rules do not let this account read {topic}")
         yield client
     except aiomqtt.MqttError as error:
-        raise BrokerError(f"lost the connection to the broker at {broker.url}") from error
+        lost = f"lost the connection to the broker at {broker.url}"
+        if broker.username:
+            lost += f". It may allow the account {broker.username!r} only one connection at a time"
+        raise BrokerError(lost) from error
     finally:
         with suppress(aiomqtt.MqttError, TimeoutError):
             async with asyncio.timeout(2):

@@ -113,6 +113,9 @@ class Status(BaseModel):
     )
     instruction_count: int = 0
     problems: list[str] = []
+    fingerprint: str | None = Field(
+        default=None, description="Tells apart two services that were given one name."
+    )
 
 
 class Flexibility(BaseModel):

@@ -3,6 +3,7 @@
 import asyncio
 import getpass
 import json
+import re
 import shutil
 import ssl
 import subprocess
@@ -182,3 +183,24 @@ def test_a_real_coordinator_leads_a_gateway_under_the_rules(broker, tmp_path):
 def test_the_broker_refuses_an_anonymous_client(broker, capsys):
     assert main(["poll", "home", "--broker", broker.url, "--ca-file", str(broker.ca_file)]) == 1
     assert "refused the login" in capsys.readouterr().err
+
+
+def test_the_mqtt_pages_first_examples_are_answered_under_the_rules(broker, tmp_path, request):
+    page = (request.config.rootpath / "docs/mqtt.md").read_text(encoding="utf-8")
+    ours, stock = [block.split("```")[0] for block in page.split("```sh\n")[1:3]]
+    program("mosquitto_rr")
+    login = f"-h 127.0.0.1 -p {broker.port} --cafile {broker.ca_file} -u aggregator -P a"
+    options = ["--broker", broker.url, "--ca-file", str(broker.ca_file)]
+    options += ["--username", "aggregator", "--password", "a"]
+
+    async def scene():
+        async with Gateway(GatewayConfig.load(tmp_path / "home/gateway.toml")):
+            async with account(broker, "aggregator") as aggregator:
+                await aggregator.online("home")
+            for line in ours.splitlines():
+                assert await asyncio.to_thread(main, line.split()[1:] + options) == 0
+            script = re.sub(r"(?m)^mosquitto_\w+", rf"timeout 20 \g<0> {login}", stock) + "wait"
+            return await asyncio.to_thread(subprocess.check_output, ["sh", "-c", script])
+
+    answer = json.loads(asyncio.run(scene()) or "{}")
+    assert (answer.get("id"), answer.get("result", {}).get("limit_kw")) == ("7", 9)
