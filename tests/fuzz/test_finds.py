@@ -9,6 +9,7 @@ from fuzz.site_bench import SiteBench
 from fuzz.state import snapshot
 from support.reports import idle, running
 from wattgram_edge.programs.catalogue import PROGRAMS
+from wattgram_edge.programs.schedule import Target
 from wattgram_protocols.link import messages as m
 from wattgram_protocols.link import updates
 
@@ -63,6 +64,7 @@ def test_an_update_message_that_is_cut_short_is_ignored(kind, ticket, shortest):
 @pytest.mark.parametrize("rated_w", [2**31 - 1, -(2**31)])
 def test_a_rating_too_large_for_a_threshold_leaves_the_others_theirs(rated_w):
     bench = SiteBench(list(PROGRAMS).index("thresholds"))
+    bench.site.schedule.add("target", Target(8), 0, 2000)
     for id in "huge", "larger":
         bench.hear(id, idle(reason=m.THERMOSTAT, rated_w=rated_w, temperature_mc=51_000))
     bench.hear("sound", idle(reason=m.THERMOSTAT))

@@ -87,7 +87,7 @@ def test_meters_show_the_gateways_the_rest_of_the_feeder(gateways):
     errors_kw = []
     for _ in range(200):
         assert fleet.step() == pytest.approx(fleet.device_kw.sum() + fleet.flows.net_kw)
-        errors_kw.append(sum(s.levers.other_w for s in sites) / 1000 - fleet.flows.net_kw)
+        errors_kw.append(sum(s.levers.roster.other_w for s in sites) / 1000 - fleet.flows.net_kw)
     assert fleet.flows.net_kw > 20
     assert np.median(np.abs(errors_kw)) < 0.01
 

@@ -8,10 +8,11 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from random import Random
+from typing import cast
 
 from pydantic import ValidationError
 
-from wattgram_edge.programs.declarations import Declared
+from wattgram_edge.programs.declarations import Declared, What
 from wattgram_edge.programs.lease import Lease
 from wattgram_edge.service.clock import Now
 from wattgram_edge.service.core import Core
@@ -59,7 +60,7 @@ class Standby:
         if number := self._lease.claim(now, at_once=digest != self._claimed):
             self._claimed = digest
             made = self._core.declarations.made[-MOST_DECLARED:] if self.leads() else []
-            declared = [(each.what, round(each.start_s - now, 1), each.kw) for each in made]
+            declared = [(cast(What, what), round(at_s - now, 1), kw) for what, at_s, kw in made]
             claim = Claim(sender=self._sender, number=number, digest=digest, declared=declared)
             self._send("claim", claim.model_dump_json())
 

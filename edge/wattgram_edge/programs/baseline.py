@@ -40,9 +40,13 @@ class Baseline:
             self._samples.append((now, self._drawn_kwh, self._charge))
             self._capacity_kwh = capacity_kwh
 
+    @property
+    def has_record(self) -> bool:
+        return bool(self._samples) and self._seen_s - self._samples[0][0] >= _SHORTEST_HISTORY_S
+
     def demand_kw(self) -> float:
         """The power that would hold the state of charge steady."""
-        if not self._samples or self._seen_s - self._samples[0][0] < _SHORTEST_HISTORY_S:
+        if not self.has_record:
             return self._power_kw
         then_s, drawn_kwh, charge = self._samples[0]
         used_kwh = self._drawn_kwh - drawn_kwh - (self._charge - charge) * self._capacity_kwh

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from wattgram_edge.programs.baseline import Baseline
 from wattgram_edge.programs.forecast import plan
@@ -17,20 +17,24 @@ SHORTEST_RECORD_S = 1200.0
 _SAME_TIME_S = 5.0
 _KEPT_S = 24 * HOUR_S
 
+# A note that goes on being true is written down again this often.
+_NOTE_EVERY_S = 600.0
+
 What = Literal["baseline", "capacity", "ramp"]
+State = Literal["held", "ramped", "makes room"]
 
 
 class Declared(NamedTuple):
-    what: What
+    what: What | State
     start_s: float
     kw: float
 
-    def is_for(self, what: What, start_s: float) -> bool:
+    def is_for(self, what: What | State, start_s: float) -> bool:
         return self.what == what and abs(self.start_s - start_s) < _SAME_TIME_S
 
 
 class Declarations:
-    """`made` is saved by the service, so that a restart changes no promise.
+    """The service saves `whole`, so that a restart changes no promise and ends no recovery.
 
     `other_kw` is the recent mean of a site meter's load beyond the boards.
     """
@@ -39,15 +43,40 @@ class Declarations:
         self, schedule: Schedule, baseline: Baseline, survey: Callable[[float], Fleet | None]
     ) -> None:
         self.made: list[Declared] = []
-        self.makes_room = False
-        """Whether an hour that is not sold is used to make room in the stores."""
+        self.notes: dict[str, Declared] = {}
+        """When each of a few states was last seen."""
         self.other_kw = 0.0
         self.limit_kw: float | None = None
         self._schedule = schedule
         self._baseline = baseline
         self._survey = survey
 
-    def known(self, what: What, start_s: float) -> float | None:
+    @property
+    def makes_room(self) -> bool:
+        """Whether an hour that is not sold is used to make room in the stores."""
+        return "makes room" in self.notes
+
+    def whole(self) -> list[Declared]:
+        return [*self.made, *self.notes.values()]
+
+    def restore(self, saved: list[Declared]) -> None:
+        self.made = [each for each in saved if each.what in get_args(What)]
+        self.notes = {each.what: each for each in saved if each.what in get_args(State)}
+
+    def note(self, now: float, what: State, kw: float = 0.0) -> None:
+        """To spare the disk, a recent note stands unless it would now be lower."""
+        last = self.notes.get(what)
+        if last is None or abs(now - last.start_s) >= _NOTE_EVERY_S or kw < last.kw:
+            self.notes[what] = Declared(what, now, kw)
+
+    def step_start_s(self, now: float, what: What, step_s: float) -> float:
+        """The start of the present step, in line with the last that was declared."""
+        for each in reversed(self.made):
+            if each.what == what and each.start_s <= now:
+                return now - (now - each.start_s) % step_s
+        return now
+
+    def known(self, what: What | State, start_s: float) -> float | None:
         for each in reversed(self.made):
             if each.is_for(what, start_s):
                 return each.kw
@@ -107,5 +136,8 @@ class Declarations:
         sold_kwh = sum(each.kw for each in self.made if each.what == "capacity")
         mileage_per_h = self._schedule.mileage_per_h
         kw = plan.capacity_kw(fleet, after_s, mileage_per_h, room_kw, sold_kwh)
-        self.makes_room = bool(sold_kwh or kw) and plan.makes_room(fleet, mileage_per_h)
+        if (sold_kwh or kw) and plan.makes_room(fleet, mileage_per_h):
+            self.note(now, "makes room")
+        else:
+            self.notes.pop("makes room", None)
         return kw

@@ -14,19 +14,54 @@ _LATE_SHARE_S = 3.0
 _LONGEST_LEASE_S = 120.0
 
 
+class Lead:
+    """What a member's coordinator is doing with it, by the last share that it took."""
+
+    def __init__(self) -> None:
+        self.until_s = -math.inf
+        self.regulating = False
+        """Whether the grants and recalls follow a regulation signal."""
+        self.index = 0
+        """The ramping index."""
+        self._bounds_only = self._leased = False
+
+    def holds(self, now: float) -> bool:
+        """Whether nothing may start without the coordinator's grant."""
+        return now < self.until_s
+
+    def steers(self, now: float) -> bool:
+        """Whether it follows a reference, and so chooses what starts and stops."""
+        return now < self.until_s and not self._bounds_only
+
+    def bounds(self, now: float) -> bool:
+        """Whether it only keeps a limit, within which the member does as it would alone."""
+        return now < self.until_s and self._bounds_only
+
+    def take(self, now: float, share: Share) -> None:
+        self.until_s = now + min(share.lease_s, _LONGEST_LEASE_S)
+        self.regulating, self.index = bool(share.regulating), share.index or 0
+        self._bounds_only, self._leased = bool(share.bounds_only), share.lease_s > 0
+
+    def is_just_lost(self, now: float) -> bool:
+        """True once, when a lease runs out that the coordinator did not end."""
+        lost = self._leased and now >= self.until_s
+        self._leased &= not lost
+        return lost
+
+
 class Exchange:
     """A share counts once, and only for a recent batch, so an old or repeated one moves nothing."""
 
-    def __init__(self, first_number: int) -> None:
+    def __init__(self, first_number: int, lead: Lead) -> None:
         self.answered = 0
         self.due_s = -math.inf
-        self.led_until_s = -math.inf
+        self._lead = lead
         self._number = first_number
         self._sent_s = -math.inf
         self._usable_until_s: dict[int, float] = {}
 
     def note_change(self) -> None:
-        gap_s = _SHORTEST_GAP_S if self._sent_s < self.led_until_s else _UNLED_GAP_S
+        gap_s = _SHORTEST_GAP_S if self._lead.holds(self._sent_s) else _UNLED_GAP_S
         self.due_s = min(self.due_s, self._sent_s + gap_s)
 
     def next_batch(self, now: float) -> int:
@@ -46,7 +81,7 @@ class Exchange:
         """Return False, and take nothing, unless the share is for a recent batch."""
         if self._usable_until_s.get(share.batch, -math.inf) < now:
             return False
-        self.led_until_s = now + min(share.lease_s, _LONGEST_LEASE_S)
+        self._lead.take(now, share)
         return True
 
     def spend(self, now: float, share: Share) -> bool:

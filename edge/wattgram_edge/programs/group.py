@@ -4,14 +4,16 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from wattgram_edge.programs.allocation.portfolio import Portfolio
-from wattgram_edge.programs.exchange import BATCH_EVERY_S
+from wattgram_edge.programs.exchange import BATCH_EVERY_S, Lead
 from wattgram_edge.programs.forecast.plan import Fleet
 from wattgram_edge.programs.forecast.series import aged, flat, total
 from wattgram_edge.programs.packets import WORTH_SWITCHING
+from wattgram_edge.programs.ramping import Bands, RampingIndex
+from wattgram_edge.programs.recovery import Recovery
 from wattgram_edge.programs.reference import Reference
 from wattgram_edge.programs.schedule import Schedule
 from wattgram_edge.programs.status import Flexibility, Status, Totals
@@ -25,6 +27,7 @@ _RENEW_S = 10.0
 _CONFIRM_S = 3.0
 _HEARD_S = BATCH_EVERY_S + 1
 _DESCRIBED_S = 40.0
+_INDEX_EVERY_S = 2.0
 
 
 @dataclass(slots=True)
@@ -33,6 +36,7 @@ class _Member:
     heard_s: float
     renewed_s: float = -math.inf
     leased: bool = False
+    bounded: bool = False
     share: Share | None = None
     """Sent, and not yet shown in a batch."""
     spent: int = -1
@@ -59,6 +63,12 @@ class Sums:
     stored_kwh: float = 0.0
     capacity_kwh: float = 0.0
     doubtful_kw: float = 0.0
+    other_kw: float = 0.0
+    shifted_kwh: float = 0.0
+    less_kwh: float = 0.0
+    more_kwh: float = 0.0
+    largest_kw: float = 0.0
+    """The highest, and not a sum."""
 
 
 class Group:
@@ -69,15 +79,17 @@ class Group:
         self.schedule = Schedule()
         self._portfolio = Portfolio(self.schedule, solver, self._expect)
         self.baselines = self._portfolio.baselines
-        self.led_until_s = -math.inf
-        """Until then a coordinator above decides how much to grant."""
-        self.led_to_regulate = False
+        self.lead = Lead()
+        """What a coordinator above is doing with this group."""
         self.responds = False
         """Whether the larger group that this one is part of has sold frequency response."""
         self._signal = 0.0
         self._first_heard_s = math.inf
         self._reference = Reference(self.schedule, limit_kw, self._survey)
         self.declarations = self._reference.declarations
+        self._recovery = Recovery(self._reference, self._survey)
+        self._ramping = RampingIndex()
+        self._index, self._index_s = 0, -math.inf
         self._members: dict[Hashable, _Member] = {}
 
     @property
@@ -106,50 +118,57 @@ class Group:
     def tick(self, now: float, asked_kw: float = 0.0) -> list[tuple[Any, Share]]:
         """Return (gateway, share) pairs to send. Call four times a second, and on a new signal.
 
-        While it is led, the group moves only by `asked_kw`, and to keep its limit.
+        Under a coordinator of its own, the group rises only by `asked_kw`.
         """
-        reference = self._reference
+        reference, lead = self._reference, self.lead
+        reference.joining = now < self._first_heard_s + _HEARD_S
         reference.update(now)
         for gateway in [g for g, each in self._members.items() if now - each.heard_s > _SILENT_S]:
             self.drop(gateway)
+        for member in self._members.values():
+            if member.share and now - member.renewed_s > _CONFIRM_S:
+                # It seems lost.
+                member.share = None
+        totals = self.totals()
+        stored_kwh = totals.stored_kwh + totals.shifted_kwh
+        reference.baseline.observe(now, totals.power_kw, stored_kwh, totals.capacity_kwh)
         batches = {gateway: member.batch for gateway, member in self._members.items()}
         assignments = self._portfolio.tick(now, batches, reference.limit_kw, self.responds)
         if self._portfolio.active:
+            self._recovery.follow(now)
             return self._assign(now, assignments)
-        led = now < self.led_until_s
-        leading = led or reference.program != "thermostat"
-        renewing = self._review(now, leading)
-        totals = self.totals()
-        reference.baseline.observe(now, totals.power_kw, totals.stored_kwh, totals.capacity_kwh)
+        if reference.shifting and (reference.joining or reference.reference_kw is None):
+            # Just after a restart, a share would bring every band home at once.
+            return []
 
+        wanted_kw = math.inf if reference.reference_kw is None else reference.reference_kw
+        coming_kw = totals.power_kw + totals.withheld_kw + totals.granting_kw - totals.recalling_kw
+        shortfall_kw = wanted_kw - coming_kw
+        terms = self._lease(now, totals, shortfall_kw)
+        renewing = self._review(now, terms)
+        if lead.holds(now):
+            shortfall_kw = asked_kw if lead.steers(now) else min(asked_kw, shortfall_kw)
         grants: Counter[Hashable] = Counter()
         recalls: Counter[Hashable] = Counter()
-        if leading:
-            wanted_kw = math.inf if reference.reference_kw is None else reference.reference_kw
-            coming_kw = (
-                totals.power_kw + totals.withheld_kw + totals.granting_kw - totals.recalling_kw
-            )
-            shortfall_kw = asked_kw if led else wanted_kw - coming_kw
+        if terms.lease_s:
             room_kw = self.room_kw(totals)
             if shortfall_kw < 0 or room_kw + totals.recalling_kw < 0:
                 recalls = self._recall(-shortfall_kw, -room_kw - totals.recalling_kw)
             elif shortfall_kw > 0:
                 grants = self._grant(shortfall_kw, room_kw)
 
-        regulating = self.led_to_regulate if led else reference.regulating
         shares = []
         for gateway in dict.fromkeys([*grants, *recalls, *renewing]):
             member = self._members[gateway]
-            lease_s = _LEASE_S if leading else 0.0
-            share = Share(
-                member.batch.number,
-                lease_s,
-                grants[gateway] / 1000,
-                recalls[gateway] / 1000,
-                Assignment() if member.batch.assigned else None,
-                regulating=regulating or None,
+            share = replace(
+                terms,
+                batch=member.batch.number,
+                grant_kw=grants[gateway] / 1000,
+                recall_kw=recalls[gateway] / 1000,
+                assignment=Assignment() if member.batch.assigned else None,
             )
-            member.renewed_s, member.leased = now, leading
+            member.renewed_s = now
+            member.leased, member.bounded = terms.lease_s > 0, bool(terms.bounds_only)
             if share.grant_kw or share.recall_kw:
                 member.share, member.spent = share, share.batch
             shares.append((gateway, share))
@@ -169,6 +188,12 @@ class Group:
             sums.recalling_kw += batch.recalling_kw
             sums.stored_kwh += batch.stored_kwh
             sums.capacity_kwh += batch.capacity_kwh
+            sums.other_kw += batch.other_kw
+            sums.shifted_kwh += batch.shifted_kwh
+            sums.less_kwh += batch.less_kwh
+            sums.more_kwh += batch.more_kwh
+            if batch.largest_kw > sums.largest_kw:
+                sums.largest_kw = batch.largest_kw
             if member.share:
                 sums.granting_kw += member.share.grant_kw
                 sums.recalling_kw += member.share.recall_kw
@@ -176,7 +201,10 @@ class Group:
 
     def room_kw(self, totals: Sums) -> float:
         limit_kw = math.inf if self._reference.limit_kw is None else self._reference.limit_kw
-        return limit_kw - totals.power_kw - totals.granting_kw - max(0.0, totals.withheld_kw)
+        room_kw = min(
+            limit_kw - max(0.0, totals.withheld_kw), self._recovery.ceiling_kw - totals.withheld_kw
+        )
+        return room_kw - totals.power_kw - totals.granting_kw
 
     def services(self) -> tuple[str, ...]:
         """Those that any member offers."""
@@ -190,12 +218,12 @@ class Group:
     def status(self, now: float) -> Status:
         reference = self._reference
         reference.update(now)
-        totals, led = self.totals(), now < self.led_until_s
+        totals, led = self.totals(), self.lead.steers(now)
         power_kw, limit_kw = totals.power_kw, reference.limit_kw
         status = Status(
             devices=totals.devices,
             power_kw=power_kw,
-            program="coordinator" if led else reference.program,
+            program=self._followed(now),
             reference_kw=None if led else reference.reference_kw,
             limit_kw=limit_kw,
             baseline_kw=reference.baseline_kw,
@@ -206,6 +234,7 @@ class Group:
             shed_kw=max(0.0, totals.withheld_kw),
             capacity_kw=reference.capacity_kw,
             next_capacity_kw=reference.next_capacity_kw,
+            other_kw=totals.other_kw,
         )
         return self._portfolio.describe(now, status)
 
@@ -227,6 +256,36 @@ class Group:
             capacity_kwh=sum(batch.capacity_kwh for batch in batches),
         )
 
+    def _followed(self, now: float) -> str:
+        free = self._reference.reference_kw is None
+        if self.lead.steers(now) or (free and self.lead.holds(now)):
+            return "coordinator"
+        return "recovery" if self._recovery.binds(now) else self._reference.program
+
+    def _lease(self, now: float, totals: Sums, short_kw: float) -> Share:
+        """What every share is to say, besides its batch and its powers."""
+        reference, lead, recovery = self._reference, self.lead, self._recovery
+        if lead.steers(now):
+            recovery.follow(now)
+            self._index = lead.index
+            return Share(0, _LEASE_S, regulating=lead.regulating or None, index=lead.index or None)
+        if now >= self._index_s:
+            self._index_s = now + _INDEX_EVERY_S
+            bands = Bands(*(getattr(totals, name) for name in Bands._fields))
+            kw = totals.power_kw, short_kw
+            self._index = self._ramping.update(reference, bands, *kw, _INDEX_EVERY_S)
+        if reference.reference_kw is not None:
+            recovery.follow(now)
+            regulating = reference.regulating or None
+            return Share(0, _LEASE_S, regulating=regulating, index=self._index or None)
+        if lead.is_just_lost(now):
+            recovery.begin(now)
+        power_kw = totals.power_kw + totals.granting_kw + totals.withheld_kw
+        recovery.update(now, power_kw, reference.limit_kw, totals.largest_kw)
+        if reference.limit_kw is not None or recovery.active or lead.holds(now):
+            return Share(0, _LEASE_S, bounds_only=True)
+        return Share(0, 0.0)
+
     def _expect(self, now: float, gateways: Iterable[Hashable]) -> Forecast:
         return total([self._members[gateway].expected(now) for gateway in gateways])
 
@@ -240,16 +299,14 @@ class Group:
         fleet = Fleet(self.forecast(now), totals.devices, totals.capacity_kwh, lack_kwh)
         return fleet if totals.devices else None
 
-    def _review(self, now: float, leading: bool) -> list[Hashable]:
-        """Give up on shares that seem lost, and return the gateways whose lease is due."""
+    def _review(self, now: float, terms: Share) -> list[Hashable]:
+        """Return the gateways whose lease is due."""
         renewing = []
+        leased = terms.lease_s > 0
         for gateway, member in self._members.items():
-            if member.share:
-                if now - member.renewed_s > _CONFIRM_S:
-                    member.share = None
-            elif (
-                member.leased != leading
-                or (leading and now - member.renewed_s > _RENEW_S)
+            if not member.share and (
+                (member.leased, member.bounded) != (leased, bool(terms.bounds_only))
+                or (leased and now - member.renewed_s > _RENEW_S)
                 or (member.batch.assigned and member.renewed_s < member.heard_s)
             ):
                 renewing.append(gateway)
@@ -265,7 +322,8 @@ class Group:
         shares = []
         for gateway in told:
             member = self._members[gateway]
-            member.renewed_s, member.leased, member.share = -math.inf, False, None
+            member.renewed_s, member.share = -math.inf, None
+            member.leased = member.bounded = False
             given = assignments.get(gateway)
             shares.append((gateway, Share(member.batch.number, 0.0, 0.0, 0.0, given, signal)))
         return shares

@@ -17,7 +17,7 @@ _SETTLE_S = 3.0
 class Membership:
     def __init__(self, levers: Levers, learner: Learner) -> None:
         self._levers = levers
-        self.exchange = Exchange(levers.rng.randrange(1 << 30))
+        self.exchange = Exchange(levers.rng.randrange(1 << 30), levers.lead)
         self._learner = learner
         self._battery: Battery | None = None
         self._battery_s: float | None = None
@@ -26,7 +26,7 @@ class Membership:
     def batch(self, now: float, flexibility: Flexibility) -> Batch:
         levers = self._levers
         roster, packets = levers.roster, levers.packets
-        requests = packets.grantable(now, levers.room_w(now))[:MAX_OFFERS]
+        requests = levers.guard.offers(now)[:MAX_OFFERS]
         recallable = packets.recallable(now)[:MAX_OFFERS]
         described_s = self._battery_s
         battery = self._recent_battery(now)
@@ -53,29 +53,33 @@ class Membership:
             services=tuple(sorted(levers.services)),
             assigned=assignment.is_assigned(levers.schedule),
             forecast=fleet.forecast if fleet else None,
+            other_kw=roster.other_w / 1000,
+            shifted_kwh=roster.shifted_wh / 1000,
+            less_kwh=roster.less_wh / 1000,
+            more_kwh=roster.more_wh / 1000,
+            largest_kw=roster.largest_w / 1000,
         )
 
     def obey(self, now: float, share: Share) -> Outgoing:
         levers, exchange = self._levers, self.exchange
         if not exchange.take_lease(now, share):
             return []
-        levers.led_until_s, levers.led_to_regulate = exchange.led_until_s, bool(share.regulating)
         if share.assignment:
             assignment.take(levers.schedule, now, share.assignment, levers.services)
         if share.signal is not None:
             levers.schedule.set_signal(now, share.signal)
         if not exchange.spend(now, share):
             return []
-        told = levers.packets.grant_up_to(now, share.grant_kw * 1000, levers.room_w(now))
+        told = levers.guard.release(now, share.grant_kw * 1000)
         if share.recall_kw > 0:
-            told += levers.packets.recall_up_to(now, share.recall_kw * 1000)
+            told += levers.guard.lower_by(now, share.recall_kw * 1000)
         return levers.orders(told)
 
     def _recent_battery(self, now: float) -> Battery | None:
         """None while boards are still joining after a start: the site would look too small."""
         levers = self._levers
         self._joined_s = min(self._joined_s, now + levers.packets.policy.lease_s)
-        awaited = levers.unheard_w and now < self._joined_s
+        awaited = levers.roster.unheard_w and now < self._joined_s
         joining = self._battery is None and (awaited or not levers.roster.boards)
         if joining or self._battery_s is None:
             self._battery_s = now + _SETTLE_S

@@ -7,7 +7,7 @@ a pool to grant from when the reference jumps.
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from operator import attrgetter
 from random import Random
 
@@ -108,7 +108,9 @@ class Packets:
         self._running.pop(board.id, None)
         self._discharging.pop(board, None)
 
-    def grantable(self, now: float, room_w: float) -> list[Board]:
+    def grantable(
+        self, now: float, room_w: float, only: Callable[[Board], bool] | None = None
+    ) -> list[Board]:
         """What would raise the power and fits in `room_w` together, most urgent first.
 
         That is each standing request to consume, and each discharge that can be recalled.
@@ -117,7 +119,7 @@ class Packets:
         if self._discharging and self.policy.recall:
             offers += [board for board in self._discharging if board.free_s <= now]
         fitting = []
-        for board in sorted(offers, key=_URGENCY, reverse=True):
+        for board in sorted(filter(only, offers), key=_URGENCY, reverse=True):
             if (size_w := abs(board.report.rated_w)) <= room_w:
                 room_w -= size_w
                 fitting.append(board)

@@ -15,7 +15,7 @@ _FEWEST_TO_TRIM = 100
 
 
 class Pem:
-    """While a coordinator leads, this only keeps the limit and denies what has stood too long."""
+    """While a coordinator steers, this only denies the requests that have stood too long."""
 
     def __init__(self, levers: Levers) -> None:
         self._levers = levers
@@ -25,26 +25,27 @@ class Pem:
     def figures(self) -> dict[str, float]:
         return {}
 
+    def plans(self, now: float) -> bool:
+        return False
+
     def board_program(self, now: float) -> int:
         """With nothing to follow, thermostats wear the contactors least."""
         levers = self._levers
-        idle = levers.reference.program == "thermostat" and now >= levers.led_until_s
+        idle = levers.reference.reference_kw is None and not levers.guard.is_needed(now)
         return messages.USE_THERMOSTAT if idle else messages.USE_PACKETS
 
     def hear(self, now: float, board: Board) -> Sequence[Message]:
         levers = self._levers
-        packets = levers.packets
+        packets, guard = levers.packets, levers.guard
         if board in packets.requests:
-            needy = packets.patient and board.charge.needy
-            if needy and board.report.rated_w <= levers.room_w(now):
-                packets.grant(now, board)
+            if packets.patient and board.charge.needy:
+                guard.switch(now, board)
             # With no rival to rank it against, a request need not wait for the next tick.
-            elif len(packets.requests) == 1 and now >= levers.led_until_s:
+            elif len(packets.requests) == 1 and not levers.lead.steers(now):
                 if board.report.rated_w > 0:
-                    shortfall_w = levers.shortfall_w() + self._trim_w
-                    packets.grant_up_to(now, shortfall_w, levers.room_w(now))
+                    guard.raise_by(now, levers.shortfall_w() + self._trim_w)
                 elif -levers.shortfall_w() >= WORTH_SWITCHING * -board.report.rated_w:
-                    packets.grant(now, board)
+                    guard.switch(now, board)
             if not packets.policy.hold_s and packets.requests.pop(board, None) is not None:
                 return (levers.order(board, deny=True),)
         return (levers.order(board),)
@@ -52,14 +53,13 @@ class Pem:
     def tick(self, now: float) -> Outgoing:
         levers = self._levers
         packets = levers.packets
-        shortfall_w = 0.0 if now < levers.led_until_s else levers.shortfall_w()
+        shortfall_w = 0.0 if levers.lead.steers(now) else levers.shortfall_w()
         shortfall_w += self._trim(now, shortfall_w)
-        excess_w = levers.excess_w()
         outgoing: Outgoing = []
-        if excess_w > 0 or shortfall_w < 0:
-            outgoing = levers.orders(packets.recall_up_to(now, -shortfall_w, excess_w))
+        if shortfall_w < 0:
+            outgoing = levers.orders(levers.guard.lower_by(now, -shortfall_w))
         elif shortfall_w > 0:
-            outgoing = levers.orders(packets.grant_up_to(now, shortfall_w, levers.room_w(now)))
+            outgoing = levers.orders(levers.guard.raise_by(now, shortfall_w))
         starved = 0 < shortfall_w < math.inf and not packets.requests and packets.policy.recall
         if starved and now >= self._extended_s + 1:
             # A packet that ran out could not be replaced, and its load would have to rest.
@@ -77,7 +77,7 @@ class Pem:
         if (
             levers.reference.program in ("target", "baseline")
             and len(levers.roster.boards) >= _FEWEST_TO_TRIM
-            and now >= levers.led_until_s
+            and not levers.lead.steers(now)
         ):
             trim_w = self._trim_w + shortfall_w * span_s / _TRIM_S
             self._trim_w = max(-_MOST_TRIM_W, min(_MOST_TRIM_W, trim_w))

@@ -6,8 +6,9 @@ the fleet has taken. That keeps every appliance in the middle of its band, free 
 """
 
 import math
+from typing import NamedTuple
 
-from wattgram_edge.programs.roster import Roster
+from wattgram_edge.programs.reference import Reference
 
 _MIDDLE = 0.5
 _STEP = 5
@@ -19,9 +20,21 @@ _MOST_LEAD = 0.5
 _MOST_ERROR = 0.02
 
 
-def surplus_wh(roster: Roster) -> float:
-    """The energy that the fleet holds beyond what it would under plain thermostats."""
-    return roster.stored_wh + roster.shifted_wh - _MIDDLE * roster.capacity_wh
+class Bands(NamedTuple):
+    """The energy in the comfort bands of a site or a group."""
+
+    stored_kwh: float
+    capacity_kwh: float
+    shifted_kwh: float
+    """Stored, beyond `stored_kwh`, by bands that a ramp has moved."""
+    less_kwh: float
+    more_kwh: float
+    """What the bands would give up at an index of 1000, and take at -1000."""
+
+    @property
+    def surplus_kwh(self) -> float:
+        """What the fleet holds beyond what it would under plain thermostats."""
+        return self.stored_kwh + self.shifted_kwh - _MIDDLE * self.capacity_kwh
 
 
 class RampingIndex:
@@ -32,15 +45,26 @@ class RampingIndex:
 
     def __init__(self) -> None:
         self._lead = 0.0
+        self._last = 0
 
-    def update(self, roster: Roster, shortfall_w: float, step_s: float) -> int:
-        """From -1000 to 1000. A positive index moves set points towards less load."""
-        error = shortfall_w / max(roster.power_w, 1) if math.isfinite(shortfall_w) else 0.0
+    def update(
+        self, reference: Reference, bands: Bands, power_kw: float, short_kw: float, step_s: float
+    ) -> int:
+        """From -1000 to 1000. A positive index moves set points towards less load.
+
+        `short_kw` is how far the power is below the reference.
+        """
+        reference.surplus_kwh, reference.shifted_kwh = bands.surplus_kwh, bands.shifted_kwh
+        if reference.recovered:
+            return round(self._last * (1 - reference.recovered))
+        if not reference.shifting:
+            return 0
+        error = short_kw / max(power_kw, 0.001) if math.isfinite(short_kw) else 0.0
         error = max(-_MOST_ERROR, min(_MOST_ERROR, error))
         lead = self._lead * (1 - step_s / _FORGET_S) + error * step_s / _LEAD_S
         self._lead = max(-_MOST_LEAD, min(_MOST_LEAD, lead))
-        held_wh = surplus_wh(roster) + self._lead * roster.capacity_wh
-        reach_wh = roster.more_wh if held_wh > 0 else roster.less_wh
-        if reach_wh < 1:
-            return 0
-        return -_STEP * round(1000 * max(-1.0, min(1.0, held_wh / reach_wh)) / _STEP)
+        held_kwh = bands.surplus_kwh + self._lead * bands.capacity_kwh
+        reach_kwh = bands.more_kwh if held_kwh > 0 else bands.less_kwh
+        share = max(-1.0, min(1.0, held_kwh / reach_kwh)) if reach_kwh >= 0.001 else 0.0
+        self._last = -_STEP * round(1000 * share / _STEP)
+        return self._last

@@ -51,7 +51,11 @@ class Reference:
         self.next_baseline_kw: float | None = None
         self.capacity_kw: float | None = None
         self.next_capacity_kw: float | None = None
+        self.other_kw = 0.0
+        """A site meter's load beyond the devices, which a coordinator's figures leave out."""
         self.surplus_kwh = self.shifted_kwh = 0.0
+        self.joining = False
+        """While devices are still joining after a start, those two say nothing of the fleet."""
         self.shifting = False
         """Whether set points may move: during a ramp, and in the recovery from one."""
         self.recovered = 0.0
@@ -60,7 +64,6 @@ class Reference:
         """The share of the boards that it has returned to their thermostats."""
         self._schedule = schedule
         self._own_limit_kw = limit_kw
-        self._ramped_s = -math.inf
         self._recovered_s = self._next_s = math.inf
 
     def update(self, now: float) -> None:
@@ -69,7 +72,7 @@ class Reference:
         for entry in self._schedule.in_force(now):
             instruction = entry.instruction
             if isinstance(instruction, Limit):
-                limits.append(instruction.power_kw)
+                limits.append(instruction.power_kw + self.other_kw * instruction.devices_only)
             elif isinstance(instruction, Target):
                 newest = {kind: newest[kind] for kind in newest if kind is Profile}
             elif isinstance(instruction, Regulation | Ramp):
@@ -80,10 +83,12 @@ class Reference:
         self.reference_kw = self.baseline_kw = self.next_baseline_kw = None
         self.program = "limit" if limits else "thermostat"
         if Ramp in newest:
-            self._ramped_s, self._recovered_s = now, math.inf
-        self.shifting = now < min(
-            self._ramped_s + _LONGEST_RECOVERY_S, self._recovered_s + _HAND_BACK_S
-        )
+            self.note_ramp(now)
+        if ramped := self.declarations.notes.get("ramped"):
+            end_s = min(ramped.start_s + _LONGEST_RECOVERY_S, self._recovered_s + _HAND_BACK_S)
+            if now >= end_s:
+                self.forget_ramp()
+        self.shifting = "ramped" in self.declarations.notes
         self.recovered = self.handed_back = 0.0
         if (target := newest.get(Target)) and isinstance(target.instruction, Target):
             self.program = "target"
@@ -91,6 +96,14 @@ class Reference:
         elif self.shifting or Regulation in newest or Profile in newest:
             self._follow_baseline(now, newest)
         self._size_next_hour(now)
+
+    def note_ramp(self, now: float) -> None:
+        """Bands are being moved, so a recovery must bring them home."""
+        self.declarations.note(now, "ramped")
+        self._recovered_s = math.inf
+
+    def forget_ramp(self) -> None:
+        self.declarations.notes.pop("ramped", None)
 
     @property
     def regulating(self) -> bool:
@@ -125,7 +138,7 @@ class Reference:
             owed_kw, bound_kw = -self.surplus_kwh / _RECOVERY_HOURS, _RECOVERY_SHARE * baseline_kw
             reference_kw += max(-bound_kw, min(bound_kw, owed_kw))
             home = abs(self.shifted_kwh) / _RECOVERY_HOURS <= 2 * bound_kw
-            if home and abs(owed_kw) <= bound_kw / 2:
+            if home and abs(owed_kw) <= bound_kw / 2 and not self.joining:
                 self._recovered_s = min(self._recovered_s, now)
             self.recovered = max(0.0, (now - self._recovered_s) / _HAND_BACK_S)
             self.handed_back = 0.0 if Profile in newest else self.recovered
@@ -140,13 +153,12 @@ class Reference:
     def _baseline_kw(self, now: float, newest: dict[type, Entry]) -> float | None:
         if (entry := newest.get(Profile)) and isinstance(entry.instruction, Profile):
             steps_kw = entry.instruction.baseline_kw
-            return steps_kw[
-                min(len(steps_kw) - 1, int((now - entry.start_s) // entry.instruction.step_s))
-            ]
+            step = min(len(steps_kw) - 1, int((now - entry.start_s) // entry.instruction.step_s))
+            return steps_kw[step] + self.other_kw * entry.instruction.devices_only
         declarations = self.declarations
         entry = newest.get(Ramp) or newest.get(Regulation)
         if entry is None:
-            return declarations.get(now, "ramp", now // STEP_S * STEP_S)
+            return declarations.get(now, "ramp", declarations.step_start_s(now, "ramp", STEP_S))
         # A ramp moves the state of charge on purpose, so its baseline does not steer it back.
         what: What = "ramp" if Ramp in newest else "baseline"
         span_s = STEP_S if Ramp in newest else HOUR_S

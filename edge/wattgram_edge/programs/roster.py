@@ -21,9 +21,9 @@ class Board:
     """A board's last report, and the verdict that it has yet to confirm."""
 
     __slots__ = (
-        "capacity_wh", "charge", "free_s", "fresh", "heard_s", "id", "opted_out_w", "packet_s",
-        "program", "quality", "report", "sent_s", "stored_wh", "subject", "turn", "urgency",
-        "verdict", "verdict_w", "doubt", "doubtful_w",
+        "calling", "capacity_wh", "charge", "doubt", "doubtful_w", "free_s", "fresh", "heard_s",
+        "id", "opted_out_w", "packet_s", "program", "quality", "report", "sent_s", "stored_wh",
+        "subject", "turn", "urgency", "verdict", "verdict_w",
     )  # fmt: skip
 
     def __init__(self, id: Hashable, report: Report) -> None:
@@ -34,6 +34,8 @@ class Board:
         """When its minimum on or off time ends."""
         self.urgency = 0
         """From 0 (full) to 100 (about to opt out)."""
+        self.calling = bool(report.flags & messages.ON)
+        """Whether it would be on, or about to start, if it had no gateway."""
         self.quality = 1.0
         """How well it has answered frequency events, from 0 to 1."""
         self.charge = Charge()
@@ -56,6 +58,13 @@ class Board:
         self.fresh = False
         """Whether the verdict is recent enough to expect it to take effect."""
 
+    @property
+    def index(self) -> int:
+        """The ramping index that would leave its band where it is."""
+        report = self.report
+        reach_mc = report.more_mc if report.shift_mc > 0 else report.less_mc
+        return max(-1000, min(1000, round(-1000 * report.shift_mc / reach_mc))) if reach_mc else 0
+
 
 class Roster:
     """The boards that have been heard lately, the longest silent first."""
@@ -65,6 +74,14 @@ class Roster:
         self.power_w = 0
         self.doubtful_w = 0
         self.doubtful: set[Board] = set()
+        self.other_w = 0.0
+        """What a site meter shows beyond the boards. Targets and limits then include it."""
+        self.rated_w = 0
+        self.largest_w = 0
+        """The highest rating that has been seen."""
+        self.unheard_w: dict[Hashable, int] = {}
+        """Enrolled boards that may be on, and have not reported since a restart."""
+        self.unheard_total_w = 0
         self.opted_out_w = 0
         self.stored_wh = 0
         self.capacity_wh = 0
@@ -78,6 +95,10 @@ class Roster:
         return iter(self.boards.values())
 
     def hear(self, now: float, id: Hashable, report: Report) -> Board:
+        if self.unheard_w:
+            self.stop_expecting(id)
+        if report.rated_w > self.largest_w:
+            self.largest_w = report.rated_w
         board = self.boards.pop(id, None)
         if board is None:
             board = Board(id, report)
@@ -100,8 +121,17 @@ class Roster:
             board.stored_wh = (charge.level_mc - charge.empty_mc) * wh_per_c // 1000
         board.opted_out_w = report.power_w if reason in _OPTED_OUT else 0
         board.doubtful_w = board.doubt.hear(before, report, span_s)
+        board.calling = _calls(report, board.calling)
         self._count(board, 1)
         return board
+
+    def expect(self, id: Hashable, rated_w: int) -> None:
+        self.stop_expecting(id)
+        self.unheard_w[id] = rated_w
+        self.unheard_total_w += rated_w
+
+    def stop_expecting(self, id: Hashable) -> None:
+        self.unheard_total_w -= self.unheard_w.pop(id, 0)
 
     def remove(self, board: Board) -> None:
         del self.boards[board.id]
@@ -135,6 +165,7 @@ class Roster:
         if board.doubtful_w:
             self.doubtful_w += sign * board.doubtful_w
             (self.doubtful.add if sign > 0 else self.doubtful.discard)(board)
+        self.rated_w += sign * abs(board.report.rated_w)
         self.opted_out_w += sign * board.opted_out_w
         self.stored_wh += sign * board.stored_wh
         self.capacity_wh += sign * board.capacity_wh
@@ -144,3 +175,20 @@ class Roster:
             self.shifted_wh += wh_per_mc * report.shift_mc
             self.less_wh += wh_per_mc * report.less_mc
             self.more_wh += wh_per_mc * report.more_mc
+
+
+def _calls(report: Report, called: bool) -> bool:
+    """A thermostat calls from the empty end of its band until the full end.
+
+    An errand calls from when it is ready, and a battery from when it has been drawn on.
+    """
+    reason = report.reason
+    if reason in (messages.SATISFIED, messages.PAUSED):
+        return False
+    if report.kind != messages.THERMAL:
+        return bool(called or report.kind != messages.BATTERY or report.power_w < 0)
+    if reason == messages.THERMOSTAT:
+        return bool(report.flags & messages.ON)
+    if report.flags & messages.COOLS:
+        return bool(called or report.temperature_mc >= report.high_mc)
+    return bool(called or reason == messages.OPTED_OUT or report.temperature_mc <= report.low_mc)

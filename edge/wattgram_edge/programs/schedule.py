@@ -27,6 +27,8 @@ class Limit:
     """Grant nothing past this, and recall down to it."""
 
     power_kw: float
+    devices_only: bool = False
+    """Whether a site meter's other load is left out, as it is in all that a coordinator sends."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +71,7 @@ class Profile:
 
     baseline_kw: tuple[float, ...]
     step_s: float = 300.0
+    devices_only: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,7 +16,7 @@ from wattgram_edge.programs.levers import Levers, Message, Outgoing
 from wattgram_edge.programs.macro.watcher import Watcher
 from wattgram_edge.programs.membership import Membership
 from wattgram_edge.programs.packets import PacketPolicy
-from wattgram_edge.programs.ramping import RampingIndex, surplus_wh
+from wattgram_edge.programs.ramping import Bands, RampingIndex
 from wattgram_edge.programs.roster import Board
 from wattgram_edge.programs.schedule import Method, Response
 from wattgram_edge.programs.status import Flexibility, Status
@@ -58,7 +58,8 @@ class Site:
         self.watcher = Watcher(levers)
         self._membership = Membership(levers, self.learner)
         self._lease_s = policy.lease_s
-        self._drawn_w = self._ticks = self._last_index = 0
+        self._drawn_w = self._ticks = 0
+        self._planned = False
         self._untold: list[Board] = []
         self._unheard_until_s: dict[Hashable, float] = {}
         self._slow_s = -math.inf
@@ -67,9 +68,7 @@ class Site:
 
     def expect(self, now: float, id: Hashable, rated_w: int) -> None:
         """After a restart, keep room under the limit for a board that may be on, until heard."""
-        levers = self.levers
-        levers.unheard_total_w += rated_w - levers.unheard_w.get(id, 0)
-        levers.unheard_w[id] = rated_w
+        self.roster.expect(id, rated_w)
         self._unheard_until_s[id] = now + self._lease_s
 
     def set_clock(self, now: float, unix_s: float, zone: tzinfo | None = None) -> None:
@@ -87,7 +86,7 @@ class Site:
         """
         boards_w = self._drawn_w / self._ticks if self._ticks else self.roster.power_w
         self._drawn_w = self._ticks = 0
-        self.levers.other_w = power_kw * 1000 - boards_w
+        self.roster.other_w = power_kw * 1000 - boards_w
         self._metered_s = min(self._metered_s, now)
 
     def connect(self, id: Hashable) -> None:
@@ -111,8 +110,6 @@ class Site:
             if board and isinstance(message, messages.Event):
                 return [self.reserve.take(now, board, message)]
             return []
-        if levers.unheard_w:
-            levers.unheard_total_w -= levers.unheard_w.pop(id, 0)
         power_w = roster.power_w
         board = roster.hear(now, id, message)
         levers.packets.hear(now, board)
@@ -132,15 +129,21 @@ class Site:
             self._slow_tick(now)
         elif len(self.roster.boards) > _LARGE_SITE:
             self.learner.follow(now)
-        levers.reference.update(now)
+        self._update_reference(now)
         self._choose_program(now)
+        self._tend_recovery(now)
         arms = self._tend_reserve(now)
         told = self._announce_program(now)
         if levers.packets.unconfirmed:
             told += levers.packets.overdue(now)
-        standing = len(levers.packets.requests)
+        guard = levers.guard
+        standing = len(levers.packets.requests), len(guard.queued)
         outgoing = levers.orders(told) + self.program.tick(now)
-        if standing != len(levers.packets.requests):
+        if levers.board_program == messages.USE_THERMOSTAT:
+            outgoing += guard.stops(now)
+        else:
+            outgoing += levers.orders(guard.recalls(now))
+        if standing != (len(levers.packets.requests), len(guard.queued)):
             self._membership.exchange.note_change()
         return outgoing + arms
 
@@ -158,15 +161,15 @@ class Site:
         return self._membership.obey(now, share)
 
     def status(self, now: float) -> Status:
+        self._update_reference(now)
         reference = self.levers.reference
-        reference.update(now)
-        power_kw = (self.roster.power_w + self.levers.other_w) / 1000
-        led = now < self.levers.led_until_s
+        power_kw = (self.roster.power_w + self.roster.other_w) / 1000
+        led = self.levers.lead.steers(now)
         limit_kw = reference.limit_kw
         return Status(
             devices=len(self.roster.boards),
             power_kw=power_kw,
-            program="coordinator" if led else reference.program,
+            program=self._followed(now),
             reference_kw=None if led else reference.reference_kw,
             limit_kw=limit_kw,
             baseline_kw=None if led else reference.baseline_kw,
@@ -182,6 +185,7 @@ class Site:
             figures=self.program.figures() or None,
             capacity_kw=None if led else reference.capacity_kw,
             next_capacity_kw=None if led else reference.next_capacity_kw,
+            other_kw=self.roster.other_w / 1000,
         )
 
     def flexibility(self, now: float) -> Flexibility:
@@ -192,8 +196,9 @@ class Site:
             if board.report.reason == messages.THERMOSTAT and board.free_s <= now
         )
         packets_w = sum(abs(b.report.rated_w) for b in self.levers.packets.recallable(now))
+        room_w = self.levers.guard.limit_room_w()
         return Flexibility(
-            increase_kw=max(0.0, min(self.roster.idle_w(now), self.levers.limit_room_w())) / 1000,
+            increase_kw=max(0.0, min(self.roster.idle_w(now), room_w)) / 1000,
             decrease_kw=(packets_w + thermostats_w) / 1000,
             stored_kwh=self.roster.stored_wh / 1000,
             capacity_kwh=self.roster.capacity_wh / 1000,
@@ -214,36 +219,71 @@ class Site:
             self.remove(board.id)
         for id in [id for id, until_s in self._unheard_until_s.items() if until_s <= now]:
             del self._unheard_until_s[id]
-            levers.unheard_total_w -= levers.unheard_w.pop(id, 0)
+            roster.stop_expecting(id)
         stored_kwh = (roster.stored_wh + roster.shifted_wh) / 1000
         reference = levers.reference
-        power_kw = (roster.power_w + levers.other_w) / 1000
+        power_kw = (roster.power_w + roster.other_w) / 1000
         reference.baseline.observe(now, power_kw, stored_kwh, roster.capacity_wh / 1000)
         window_s = min(_OTHER_LOAD_S, max(_SLOW_TICK_S, now - self._metered_s))
-        gap_kw = levers.other_w / 1000 - reference.declarations.other_kw
+        gap_kw = roster.other_w / 1000 - reference.declarations.other_kw
         reference.declarations.other_kw += gap_kw * _SLOW_TICK_S / window_s
-        reference.surplus_kwh = surplus_wh(roster) / 1000
-        reference.shifted_kwh = roster.shifted_wh / 1000
         self.learner.observe(now)
         self.watcher.observe(now)
-        levers.index = 0
-        if reference.recovered:
-            levers.index = round(self._last_index * (1 - reference.recovered))
-        elif reference.shifting:
-            levers.index = self._index.update(roster, levers.shortfall_w(), _SLOW_TICK_S)
-            self._last_index = levers.index
-        if ramp_kw_per_min := levers.packets.policy.ramp_kw_per_min:
-            # Unused rise is saved only until the largest request fits.
-            largest_w = max((b.report.rated_w for b in levers.packets.requests), default=0)
-            level_w = min(levers.ceiling_w, roster.power_w + largest_w)
-            levers.ceiling_w = level_w + ramp_kw_per_min * 1000 * _SLOW_TICK_S / 60
+        levers.index = self._ramping_index(now)
+        levers.guard.limit_the_ramp(_SLOW_TICK_S)
+
+    def _update_reference(self, now: float) -> None:
+        reference, roster = self.levers.reference, self.roster
+        reference.other_kw = roster.other_w / 1000
+        reference.joining = bool(roster.unheard_w or not roster.boards)
+        reference.update(now)
+
+    def _followed(self, now: float) -> str:
+        levers = self.levers
+        free = levers.reference.reference_kw is None
+        if levers.lead.steers(now) or (free and levers.lead.holds(now)):
+            return "coordinator"
+        return "recovery" if levers.recovery.binds(now) else levers.reference.program
+
+    def _ramping_index(self, now: float) -> int | None:
+        levers, roster, reference = self.levers, self.roster, self.levers.reference
+        if levers.lead.steers(now):
+            # If the coordinator is lost, the site brings its own bands home.
+            if levers.lead.index:
+                reference.note_ramp(now)
+            else:
+                reference.forget_ramp()
+            return levers.lead.index
+        self._update_reference(now)
+        if reference.shifting and reference.joining:
+            return None
+        held_wh = roster.stored_wh, roster.capacity_wh, roster.shifted_wh
+        bands = Bands(*(wh / 1000 for wh in (*held_wh, roster.less_wh, roster.more_wh)))
+        kw = roster.power_w / 1000, levers.shortfall_w() / 1000
+        return self._index.update(reference, bands, *kw, _SLOW_TICK_S)
+
+    def _tend_recovery(self, now: float) -> None:
+        levers, roster, reference = self.levers, self.roster, self.levers.reference
+        planned, self._planned = self._planned, self.program.plans(now)
+        if levers.lead.is_just_lost(now) or (planned and not self._planned):
+            levers.recovery.begin(now)
+        follows = reference.reference_kw is not None or levers.lead.steers(now)
+        levers.guard.as_thermostats = not (follows or self._planned)
+        if follows:
+            levers.recovery.follow(now)
+            if reference.handed_back and not levers.guard.is_needed(now):
+                levers.recovery.cancel()
+            return
+        limit_kw = reference.limit_kw
+        if limit_kw is not None:
+            limit_kw = max(0.0, limit_kw - reference.declarations.other_kw)
+        power_w = roster.power_w + levers.packets.granting_w + self.reserve.withheld_w
+        levers.recovery.update(now, power_w / 1000, limit_kw, roster.largest_w / 1000)
+        levers.guard.at_limit = limit_kw is not None and levers.recovery.is_held(now)
 
     def _choose_program(self, now: float) -> None:
-        """A coordinator's shares are in packets."""
         chosen = self.schedule.newest(now, Method) if self.schedule.entries else None
         name = chosen.program if chosen and chosen.program in PROGRAMS else self._config.name
-        if now < self.levers.led_until_s:
-            name = "packets"
         if name != self._method:
             self._method = name
             self.levers.packets.patient = False
@@ -255,7 +295,7 @@ class Site:
         if not (response or reserve.busy):
             return []
         withheld_w = reserve.withheld_w
-        outgoing: Outgoing = reserve.tick(now, response, levers.limit_room_w())
+        outgoing: Outgoing = reserve.tick(now, response, levers.guard.limit_room_w())
         if withheld_w != reserve.withheld_w:
             self._membership.exchange.note_change()
         if now < reserve.low_until_s and levers.packets.policy.recall:

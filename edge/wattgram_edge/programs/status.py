@@ -38,6 +38,8 @@ class Status:
     """Declared for the next hour, where regulation sizes itself."""
     doubtful_kw: float = 0.0
     """By how much `power_kw` may be wrong: the ratings of the boards that are in doubt."""
+    other_kw: float = 0.0
+    """What site meters show beyond the devices. A site's `power_kw` has it, and a group's not."""
 
 
 class Totals(NamedTuple):

@@ -27,7 +27,7 @@ class Subgroup:
 
     def __init__(self, group: Group, rng: Random) -> None:
         self._group = group
-        self._exchange = Exchange(rng.randrange(1 << 30))
+        self._exchange = Exchange(rng.randrange(1 << 30), group.lead)
         self._held: dict[type, Entry] = {}
         self._services_until_s = math.inf
         self._battery: Battery | None = None
@@ -39,7 +39,7 @@ class Subgroup:
         if now >= self._services_until_s:
             self._services_until_s = math.inf
             self._hold(Services, None)
-        if now < exchange.led_until_s:
+        if group.lead.holds(now):
             exchange.note_change()
         if now < exchange.due_s:
             return None
@@ -69,6 +69,11 @@ class Subgroup:
             services=group.services(),
             assigned=bool(self._held),
             forecast=group.forecast(now) if battery and described_s != self._battery_s else None,
+            other_kw=totals.other_kw,
+            shifted_kwh=totals.shifted_kwh,
+            less_kwh=totals.less_kwh,
+            more_kwh=totals.more_kwh,
+            largest_kw=totals.largest_kw,
         )
 
     def share(self, now: float, share: Share) -> list[tuple[Any, Share]]:
@@ -76,7 +81,6 @@ class Subgroup:
         group, exchange = self._group, self._exchange
         if not exchange.take_lease(now, share):
             return []
-        group.led_until_s, group.led_to_regulate = exchange.led_until_s, bool(share.regulating)
         if share.assignment:
             self._take(now, share.assignment)
         if share.signal is not None:

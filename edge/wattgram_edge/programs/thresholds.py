@@ -18,6 +18,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from wattgram_edge.programs import fitness
 from wattgram_edge.programs.levers import Levers, Message, Outgoing
 from wattgram_edge.programs.packets import CONFIRM_S, WORTH_SWITCHING
+from wattgram_edge.programs.pem import Pem
 from wattgram_edge.programs.roster import Board
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Signal, Threshold
@@ -50,10 +51,11 @@ class _Side:
 
 
 class Thresholds:
-    """A limit lowers the reference. With neither, the thermostats are left alone."""
+    """With no reference, or under a coordinator, packets take over."""
 
     def __init__(self, levers: Levers, policy: ThresholdPolicy) -> None:
         self._levers = levers
+        self._pem = Pem(levers)
         self._period_s = policy.period_s
         self._number = levers.rng.getrandbits(16)
         self._end_s = -math.inf
@@ -65,10 +67,15 @@ class Thresholds:
     def figures(self) -> dict[str, float]:
         return {}
 
+    def plans(self, now: float) -> bool:
+        return False
+
     def board_program(self, now: float) -> int:
-        return messages.USE_THERMOSTAT
+        return messages.USE_THERMOSTAT if self._follows(now) else self._pem.board_program(now)
 
     def hear(self, now: float, board: Board) -> Sequence[Message]:
+        if not self._follows(now):
+            return self._pem.hear(now, board)
         _, change_w = self._switching.get(board, (0, 0))
         if change_w and (change_w > 0) == bool(board.report.flags & messages.ON):
             del self._switching[board]
@@ -76,8 +83,8 @@ class Thresholds:
 
     def tick(self, now: float) -> Outgoing:
         levers = self._levers
-        if levers.reference.program == "thermostat":
-            return []
+        if not self._follows(now):
+            return self._pem.tick(now)
         if now >= self._end_s:
             self._end_s = now + self._period_s
             self._dealt.clear()
@@ -87,12 +94,14 @@ class Thresholds:
             )
         self._switching = {b: each for b, each in self._switching.items() if each[0] > now}
         expected_w = sum(change_w for _, change_w in self._switching.values())
-        error_w = min(levers.shortfall_w(), levers.room_w(now)) - expected_w
-        if levers.reference.reference_kw is None:
-            error_w = min(0.0, error_w)
+        error_w = min(levers.shortfall_w(), max(0.0, levers.guard.room_w(now))) - expected_w
         rising, falling = self._sides
         outgoing = self._advance(now, rising if error_w > 0 else falling, abs(error_w))
         return self._deal(now, rising) + self._deal(now, falling) + outgoing
+
+    def _follows(self, now: float) -> bool:
+        levers = self._levers
+        return levers.reference.reference_kw is not None and not levers.lead.holds(now)
 
     def _advance(self, now: float, side: _Side, wanted_w: float) -> Outgoing:
         passed = []

@@ -35,10 +35,11 @@ class ForecastBook:
 
     async def restore(self) -> None:
         decisions, now = self._decisions, Now.read()
-        self._saved = decisions.declarations.made = [
+        self._saved = [
             each._replace(start_s=now.to_monotonic(each.start_s))
             for each in await self._store.declared()
         ]
+        decisions.declarations.restore(self._saved)
         if isinstance(decisions, Site):
             decisions.set_clock(*now)
             decisions.levers.forecaster.history.restore(await self._store.spells())
@@ -55,7 +56,7 @@ class ForecastBook:
             while changed:
                 self._store.put_spell(changed.popitem()[1])
         promised = isinstance(decisions, Group) and self._keep_baselines(now, decisions.baselines)
-        made = decisions.declarations.made
+        made = decisions.declarations.whole()
         if made == self._saved:
             return promised
         self._saved = made

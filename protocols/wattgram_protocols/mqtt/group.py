@@ -48,6 +48,15 @@ class Batch:
     """In a batch every half minute. The last one stands in between."""
     doubtful_kw: float = 0.0
     """By how much `power_kw` may be wrong."""
+    other_kw: float = 0.0
+    """What a site meter shows beyond the devices. No other field includes it."""
+    shifted_kwh: float = 0.0
+    """Stored, beyond `stored_kwh`, by bands that a ramp has moved."""
+    less_kwh: float = 0.0
+    more_kwh: float = 0.0
+    """What the bands would give up at a ramping index of 1000, and take at -1000."""
+    largest_kw: float = 0.0
+    """The rating of the largest device."""
 
     @property
     def demand_kw(self) -> float:
@@ -90,3 +99,7 @@ class Share:
     signal: float | None = None
     regulating: bool | None = None
     """Whether the grants and recalls of this lease follow a regulation signal."""
+    bounds_only: bool | None = None
+    """Whether the lease only keeps a limit. The site then offers what it would start by itself."""
+    index: int | None = None
+    """The ramping index, from -1000 to 1000."""

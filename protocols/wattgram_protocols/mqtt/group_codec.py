@@ -31,9 +31,10 @@ def decode_batch(payload: bytes) -> Batch | None:
     offers = batch.requests + batch.recallable
     # Power is negative at a site that exports, and stored energy in tanks that have run cold.
     signed = [batch.power_kw, batch.stored_kwh, batch.opted_out_kw, batch.running_kw]
+    signed += [batch.other_kw, batch.shifted_kwh, batch.less_kwh, batch.more_kwh]
     sizes = [batch.devices, batch.granting_kw, batch.recalling_kw, batch.capacity_kwh]
-    sizes += [batch.idle_kw, *map(abs, signed), *(kw for kw, _ in offers)]
     sizes += [abs(batch.withheld_kw), batch.doubtful_kw]
+    sizes += [batch.idle_kw, batch.largest_kw, *map(abs, signed), *(kw for kw, _ in offers)]
     if battery := batch.battery:
         sizes += [battery.up_kw, battery.down_kw, battery.leak_per_h, *battery.rooms_kw]
         sizes += map(abs, battery.ahead_kw)
@@ -52,6 +53,7 @@ def decode_share(payload: bytes) -> Share | None:
         return None
     sound = _in_range([share.lease_s, share.grant_kw, share.recall_kw])
     sound &= abs(share.signal or 0) <= 1 and _is_sound(share.assignment or Assignment())
+    sound &= abs(share.index or 0) <= 1000
     return share if sound else None
 
 

@@ -73,6 +73,11 @@ class Status(BaseModel):
     online: bool
     devices: int = Field(default=0, description="Boards that are reporting.")
     power_kw: _Rounded = 0.0
+    other_kw: _Rounded | None = Field(
+        default=None,
+        description="Metered load beyond the devices. A gateway's powers include it, and a "
+        "coordinator's do not.",
+    )
     time: datetime | None = None
     program: str | None = None
     reference_kw: _Rounded | None = Field(default=None, description="The power being followed.")

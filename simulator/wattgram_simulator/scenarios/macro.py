@@ -13,7 +13,7 @@ from wattgram_edge.programs.macro.forecast import REACH_S, TOLERANCE
 from wattgram_edge.programs.macro.heater import STEP_S, WATER_WH_PER_L_K, Heater
 from wattgram_edge.programs.macro.model import Model
 from wattgram_edge.programs.macro.watcher import Watcher
-from wattgram_edge.programs.schedule import Limit, Target
+from wattgram_edge.programs.schedule import Target
 from wattgram_simulator.fleet.appliances import Floats, Surroundings
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Fleet, Wear
@@ -190,8 +190,8 @@ def _simulate(spec: Spec, surroundings: Surroundings, seed: int, reference_kw: F
     fleet = Fleet(spec, surroundings, seed, _WARM_UP_S)
     site = fleet.connect().sites[0]
     watcher = Watcher(site.levers)
-    # Under a limit that the fleet cannot reach, every request is granted.
-    site.schedule.add("all", Limit(2 * fleet.appliances.rated_w.sum() / 1000), -math.inf, math.inf)
+    # With a target that the fleet cannot reach, every request is granted.
+    site.schedule.add("all", Target(2 * fleet.appliances.rated_w.sum() / 1000), -math.inf, math.inf)
 
     def step() -> float:
         watcher.observe(fleet.now_s)

@@ -78,7 +78,9 @@ def test_a_cold_tank_takes_a_warm_one_s_place_only_once_that_has_stopped():
 
 
 def test_near_equals_do_not_swap_and_a_tank_above_its_set_point_waits():
-    assert not verdicts(site_with(5, on=running(), off=asking(temperature_mc=51_500)), 0)
+    assert not verdicts(
+        site_with(5, on=running(packet_s=600), off=asking(temperature_mc=51_500)), 0
+    )
     assert not verdicts(site_with(50, warm=asking(temperature_mc=53_000)), 0)
 
 
@@ -89,9 +91,8 @@ def test_the_supply_follows_the_sun():
     assert verdicts(site, 15) == {"tank": m.GRANT}
     site.report(15.2, "tank", running())
     site.meter(15.2, 0)
-    site.tick(15.25)
-    site.meter(16, 4)
-    assert verdicts(site, 16) == {"tank": m.RECALL}
+    # The meter's mean is of a time when the tank was mostly off, so this is no export any more.
+    assert verdicts(site, 15.25) == {"tank": m.RECALL}
 
 
 def test_a_dear_hour_stops_the_more_flexible_half():

@@ -57,6 +57,7 @@ def test_after_a_ramp_boards_return_to_their_thermostats_in_turn(limit_kw, share
 
 def test_the_ramp_limit_spreads_the_grants_after_a_long_denial():
     site = Site(PacketPolicy(hold_s=300, heartbeat_s=600, ramp_kw_per_min=24), 1000, Random(0))
+    site.schedule.add("all", Target(1000), 0, 1000)
     site.tick(0)
     granted = set()
     for board in range(100):

@@ -111,7 +111,7 @@ def test_it_stays_whole_as_packets_start_and_end():
 
 
 def test_a_board_that_cannot_sense_the_mains_is_never_counted():
-    street = Street(Response(under_kw=500), Limit(500), count=10, deaf=range(6))
+    street = Street(Response(under_kw=500), Target(500), count=10, deaf=range(6))
     assert street.power_kw() == 45
     assert (street.holders(), street.armed_kw()) == ({6, 7, 8, 9}, 18)
     street.deaf.add(9)
@@ -130,7 +130,7 @@ def test_a_block_goes_at_one_frequency():
 
 
 def test_a_board_that_sat_through_an_event_loses_its_place():
-    street = Street(BLOCK, Limit(500), count=12)
+    street = Street(BLOCK, Target(500), count=12)
     first = street.holders()
     street.stuck = {failed := min(first)}
     street.run(5, 59_700)
@@ -147,6 +147,9 @@ def test_a_board_that_sat_through_an_event_loses_its_place():
 @pytest.mark.parametrize("goal", [Target(81), Limit(81)], ids=["packets", "limit"])
 def test_what_was_shed_is_not_refilled(goal):
     street = Street(DROOP, goal, packet_s=40)
+    # Every thermostat calls for heat, as a limit alone would start nothing else.
+    street.temperature_mc = 48_000
+    street.run(5)
     # A tank below its set point asks for a packet even while the frequency is low.
     street.temperature_mc = 50_000
 

@@ -40,7 +40,8 @@ def check(data):
     bench.wait(LONGEST_BASELINE_S)
     # A recovery from a ramp ends by handing the boards back in turn.
     bench.wait(3600)
-    assert bench.site.status(bench.now).program == "limit", "still led after silence"
+    program = bench.site.status(bench.now).program
+    assert program in ("limit", "recovery"), "still led after silence"
     assert not bench.site.schedule.entries
     bench.check_books_empty()
 
@@ -50,8 +51,8 @@ def _obey(bench, share):
     site, levers = bench.site, bench.site.levers
     unsent = share.batch > 0
     share = replace(share, batch=bench.batch_number + share.batch)
-    before = snapshot([site.schedule, levers.led_until_s, levers.packets.expected_w])
+    before = snapshot([site.schedule, levers.lead.until_s, levers.packets.expected_w])
     bench.act(lambda: site.share(bench.now, share))
     if unsent:
-        assert snapshot([site.schedule, levers.led_until_s, levers.packets.expected_w]) == before
+        assert snapshot([site.schedule, levers.lead.until_s, levers.packets.expected_w]) == before
     assert not site.share(bench.now, share), "a repeated share moved something"

@@ -52,13 +52,13 @@ class Meter:
         """Once the meter is stale, the limit on the site that leaves its devices `fallback_kw`."""
         if now - self._believed_s < self.config.stale_s:
             return None
-        return max(0.0, self._site.levers.other_w / 1000 + self.config.fallback_kw)
+        return max(0.0, self._site.roster.other_w / 1000 + self.config.fallback_kw)
 
     async def fail(self) -> str:
         """Generation that cannot be seen earns no room."""
         self.power_kw, self._readings_kw = None, []
-        levers = self._site.levers
-        levers.other_w = max(0.0, levers.other_w)
+        roster = self._site.roster
+        roster.other_w = max(0.0, roster.other_w)
         return (
             "The site's other load is taken to be as it last was, with no export. After "
             f"{self.config.stale_s:g} s, a limit leaves the devices {self.config.fallback_kw:g} kW"

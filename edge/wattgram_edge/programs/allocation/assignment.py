@@ -32,7 +32,7 @@ def take(schedule: Schedule, now: float, given: Assignment, offered: frozenset[s
         if for_s > 0:
             schedule.add(_ID, instruction, now - age_s, now + min(for_s, LONGEST_BASELINE_S))
 
-    add(Profile(given.baseline_kw, given.step_s), given.baseline_s, given.age_s)
+    add(Profile(given.baseline_kw, given.step_s, devices_only=True), given.baseline_s, given.age_s)
     # Regulation puts off the recovery from a ramp, which the other sites could not make up for.
     add(Regulation(capacity_kw=0.0), given.hold_s)
     if given.group_responds:
@@ -46,4 +46,4 @@ def take(schedule: Schedule, now: float, given: Assignment, offered: frozenset[s
     if given.response_kw and "response" in offered:
         add(Response(under_kw=given.response_kw), lease_s)
     if given.limit_kw is not None:
-        add(Limit(given.limit_kw), _LONGEST_LEASE_S)
+        add(Limit(given.limit_kw, devices_only=True), _LONGEST_LEASE_S)

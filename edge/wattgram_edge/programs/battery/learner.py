@@ -79,7 +79,7 @@ class Learner:
     def other_load(self, now: float, after_s: float) -> OtherLoad | None:
         """None without a site meter."""
         levers = self._levers
-        if not levers.other_w:
+        if not levers.roster.other_w:
             return None
         record_kw, reference = levers.forecaster.record_kw(now, METER), levers.reference
         other = expect(record_kw, reference.declarations.other_kw, after_s)
@@ -107,8 +107,8 @@ class Learner:
                 if use.rated_w:
                     kw = use.rated_w / 1000, use.needed_wh * 3.6 / span_s, use.opted_out_w / 1000
                     levers.forecaster.add(now, kind, span_s, *kw)
-        if span_s < _SETTLED_S and levers.other_w:
-            levers.forecaster.add(now, METER, span_s, 1, levers.other_w / 1000, 0)
+        if span_s < _SETTLED_S and levers.roster.other_w:
+            levers.forecaster.add(now, METER, span_s, 1, levers.roster.other_w / 1000, 0)
         self._trace_rooms(now)
         self._counted_s, self._battery = now, None
 

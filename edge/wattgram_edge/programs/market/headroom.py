@@ -31,8 +31,8 @@ class Headroom:
 
     def observe(self, now: float) -> None:
         levers = self._levers
-        firm_w = levers.other_w + levers.roster.opted_out_w
-        demand_w = levers.other_w + sum(
+        firm_w = levers.roster.other_w + levers.roster.opted_out_w
+        demand_w = levers.roster.other_w + sum(
             board.report.power_w for board in levers.roster if board.report.kind == messages.THERMAL
         )
         if self._seen_s is None:

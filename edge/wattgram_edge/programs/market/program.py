@@ -80,8 +80,11 @@ class Market:
             "fixed_tariff_bills": accounts.feeder.energy_mwh * self._policy.tariff_per_mwh,
         }
 
+    def plans(self, now: float) -> bool:
+        return self._quoted is not None
+
     def board_program(self, now: float) -> int:
-        return messages.USE_BIDS if self._trading() else self._pem.board_program(now)
+        return messages.USE_BIDS if self._trading(now) else self._pem.board_program(now)
 
     def hear(self, now: float, board: Board) -> Sequence[Message]:
         self.accounts.draw(board.id, board.report.power_w)
@@ -94,12 +97,12 @@ class Market:
         levers = self._levers
         if self._billed_s is not None:
             wholesale = self._outlook.wholesale
-            self.accounts.run(now - self._billed_s, levers.other_w, self.price, wholesale)
+            self.accounts.run(now - self._billed_s, levers.roster.other_w, self.price, wholesale)
         self._billed_s = now
         quoted, step_end_s = quote(levers.schedule, now) or (None, math.inf)
         if quoted != self._quoted:
             self._quoted, self._auction_s = quoted, now
-        if self._open != self._trading():
+        if self._open != self._trading(now):
             self._open, self._auction_s = not self._open, now
         due = now >= min(self._review_s, self._auction_s)
         outgoing = self._review(now, step_end_s) if due else []
@@ -107,10 +110,10 @@ class Market:
             return self._pem.tick(now)
         return outgoing + levers.orders(self._correct(now) or self._start(now))
 
-    def _trading(self) -> bool:
+    def _trading(self, now: float) -> bool:
         reference = self._levers.reference
         wanted = reference.limit_kw is not None or self._quoted is not None
-        return wanted and reference.reference_kw is None
+        return wanted and reference.reference_kw is None and not self._levers.lead.steers(now)
 
     def _review(self, now: float, step_end_s: float) -> Outgoing:
         levers = self._levers
@@ -155,9 +158,9 @@ class Market:
         levers, premiums = self._levers, self._premiums
         packets = levers.packets
         lowering = packets.recallable(now)
-        boards = lowering + packets.grantable(now, math.inf)
+        boards = lowering + packets.grantable(now, math.inf, levers.guard.may_start)
         running_w = sum(_size_w(board) for board in boards if board.report.packet)
-        firm_w = levers.other_w + levers.roster.power_w + packets.expected_w - running_w
+        firm_w = levers.roster.other_w + levers.roster.power_w + packets.expected_w - running_w
         feeder_w = math.inf
         if (limit_kw := levers.reference.limit_kw) is not None:
             # Room kept for boards unheard since a restart delays starts, and outbids nobody.
@@ -176,13 +179,14 @@ class Market:
         lowers = set(lowering)
         starts = sorted((b for b in switched if b not in lowers), key=lambda b: -premiums[b])
         self._starts = deque((board, _subject(board)) for board in starts)
-        stopped = [self._switch(now, board) for board in switched if board in lowers]
+        stopped = [board for board in switched if board in lowers and self._switch(now, board)]
         return levers.orders(stopped), clearing.price
 
     def _correct(self, now: float) -> list[Board]:
         """Once half the margin is used, recall the lowest bids and take the lowest offers."""
         levers, premiums = self._levers, self._premiums
-        over_w = self._headroom.margin_w / 2 - levers.limit_room_w() - levers.unheard_total_w
+        room_w = levers.guard.limit_room_w() + levers.roster.unheard_total_w
+        over_w = self._headroom.margin_w / 2 - room_w
         if over_w > 0:
             over_w -= levers.packets.recalling_w
         if over_w <= 0 or now < self._retry_s:
@@ -190,7 +194,8 @@ class Market:
         switched = []
         for board in sorted(levers.packets.recallable(now), key=premiums.__getitem__):
             over_w -= abs(_size_w(board))
-            switched.append(self._switch(now, board))
+            self._switch(now, board)
+            switched.append(board)
             if over_w <= 0:
                 return switched
         self._retry_s = now + _RETRY_S
@@ -205,19 +210,20 @@ class Market:
             open_ = board in levers.packets.requests or board.report.packet
             present = levers.roster.boards.get(board.id) is board
             if present and open_ and not board.verdict and subject == _subject(board):
-                spare_w = levers.limit_room_w() - self._headroom.margin_w / 2
-                if abs(_size_w(board)) > min(levers.room_w(now), spare_w):
+                spare_w = levers.guard.limit_room_w() - self._headroom.margin_w / 2
+                if abs(_size_w(board)) > min(levers.guard.room_w(now), spare_w):
                     break
-                started.append(self._switch(now, board))
+                if self._switch(now, board):
+                    started.append(board)
             starts.popleft()
         return started
 
-    def _switch(self, now: float, board: Board) -> Board:
-        packets = self._levers.packets
+    def _switch(self, now: float, board: Board) -> bool:
+        packets, guard = self._levers.packets, self._levers.guard
         if board not in packets.requests:
-            return packets.recall(now, board)
+            return guard.switch(now, board)
         length_s = self._levers.rng.randint(*_PACKET_S) if packets.policy.recall else INTERVAL_S
-        return packets.grant(now, board, int(length_s))
+        return guard.switch(now, board, int(length_s))
 
     def _forget_the_lost(self) -> None:
         boards = self._levers.roster.boards

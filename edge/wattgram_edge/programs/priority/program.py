@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pydantic import BaseModel, ConfigDict, Field
 
 from wattgram_edge.programs.levers import Levers, Message, Outgoing
+from wattgram_edge.programs.pem import Pem
 from wattgram_edge.programs.priority.allocation import Claim, allocate
 from wattgram_edge.programs.priority.flexibility import BATTERY, calls, flexibility
 from wattgram_edge.programs.roster import Board
@@ -47,20 +48,24 @@ class Priority:
     def __init__(self, levers: Levers, policy: PriorityPolicy) -> None:
         self._levers = levers
         self._policy = policy
+        self._pem = Pem(levers)
         self._round_s = -math.inf
         self._starting: list[Board] = []
         self._waiting_w = 0.0
         self._price: float | None = None
 
+    def plans(self, now: float) -> bool:
+        return self._levers.schedule.newest(now, Prices) is not None
+
     def board_program(self, now: float) -> int:
-        levers = self._levers
-        idle = levers.reference.program == "thermostat" and not levers.schedule.newest(now, Prices)
-        return messages.USE_THERMOSTAT if idle else messages.USE_BIDS
+        return messages.USE_BIDS if self._allocates(now) else self._pem.board_program(now)
 
     def hear(self, now: float, board: Board) -> Sequence[Message]:
-        return (self._levers.order(board),)
+        return (self._levers.order(board),) if self._allocates(now) else self._pem.hear(now, board)
 
     def tick(self, now: float) -> Outgoing:
+        if not self._allocates(now):
+            return self._pem.tick(now)
         since_s, switched = now - self._round_s, []
         if since_s >= self._policy.round_s or (
             since_s >= _SHORTEST_ROUND_S and self._spare_w(1 - _ALARM) < 0
@@ -76,6 +81,12 @@ class Priority:
         figures = {"waiting_kw": self._waiting_w / 1000}
         return figures if self._price is None else {**figures, "price_per_mwh": self._price}
 
+    def _allocates(self, now: float) -> bool:
+        """Packets take over with nothing to keep to, or while a coordinator steers."""
+        levers = self._levers
+        wanted = levers.reference.program != "thermostat" or self.plans(now)
+        return wanted and not levers.lead.steers(now)
+
     def _hold_round(self, now: float) -> list[Board]:
         levers, packets = self._levers, self._levers.packets
         claims: list[Claim[Board]] = []
@@ -87,7 +98,8 @@ class Priority:
             asks = board in packets.requests
             if report.power_w < 0:
                 discharge_w -= report.power_w
-            if not (calls(report) if asks else self._may_recall(now, board)):
+            wants = asks and calls(report) and levers.guard.may_start(board)
+            if not (wants if asks else self._may_recall(now, board)):
                 continue
             if report.rated_w < 0:
                 batteries.append(board)
@@ -109,39 +121,37 @@ class Priority:
         dearness = (self._price or 0) / self._policy.threshold_per_mwh
         if discharge_w or dearness > 1:
             claims = [c for c in claims if c.flexibility < BATTERY * self._policy.running_weight]
-        urgent_w = levers.roster.power_w + discharge_w - running_w + max(0.0, levers.other_w)
+        urgent_w = levers.roster.power_w + discharge_w - running_w + max(0.0, levers.roster.other_w)
         permitted = allocate(claims, free_w + urgent_w, urgent_w, dearness)
 
         self._waiting_w = sum(c.power_w for c in claims) - sum(c.power_w for c in permitted)
         self._starting = [claim.load for claim in permitted if claim.load not in running]
         for claim in permitted:
             running.pop(claim.load, None)
-        return switched + [packets.recall(now, board) for board in running]
+        return switched + [board for board in running if levers.guard.switch(now, board)]
 
     def _steer(self, now: float, batteries: list[Board], short_w: float) -> list[Board]:
         """Discharge the fullest to cover a shortage, or rest the emptiest once it has passed."""
-        packets, switched = self._levers.packets, []
+        packets, guard, switched = self._levers.packets, self._levers.guard, []
         for board in sorted(batteries, key=lambda b: b.report.temperature_mc, reverse=short_w > 0):
             asks, size_w = board in packets.requests, -board.report.rated_w
-            if asks and short_w > 0:
-                short_w -= size_w
-                switched.append(packets.grant(now, board, _PACKET_S))
-            elif not asks and short_w + size_w <= 0 and size_w <= self._levers.room_w(now):
-                short_w += size_w
-                switched.append(packets.recall(now, board))
+            wanted = short_w > 0 if asks else short_w + size_w <= 0
+            if wanted and guard.switch(now, board, _PACKET_S):
+                short_w += -size_w if asks else size_w
+                switched.append(board)
         return switched
 
     def _start(self, now: float) -> list[Board]:
         """A permitted load waits here until the recalls that make its room are confirmed."""
         levers, packets = self._levers, self._levers.packets
-        room_w = min(levers.room_w(now), self._spare_w(1) - packets.recalling_w)
+        room_w = self._spare_w(1) - packets.recalling_w
         started, waiting = [], []
         for board in self._starting:
             if board not in packets.requests or board.report.rated_w < 0:
                 continue
-            if board.report.rated_w <= room_w:
+            if board.report.rated_w <= room_w and levers.guard.switch(now, board, _PACKET_S):
                 room_w -= board.report.rated_w
-                started.append(packets.grant(now, board, _PACKET_S))
+                started.append(board)
             else:
                 waiting.append(board)
         self._starting = waiting
@@ -151,7 +161,8 @@ class Priority:
         """What is left under the limit and the target, once the recalls on their way are done."""
         levers = self._levers
         margin_w = margins * self._policy.margin * 1000 * abs(levers.reference.limit_kw or 0)
-        room_w = levers.limit_room_w() + levers.unheard_total_w + levers.packets.recalling_w
+        room_w = levers.guard.limit_room_w() + levers.roster.unheard_total_w
+        room_w += levers.packets.recalling_w
         return min(room_w - margin_w, levers.shortfall_w())
 
     def _may_recall(self, now: float, board: Board) -> bool:

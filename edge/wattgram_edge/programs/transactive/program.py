@@ -6,12 +6,10 @@ the site's power, which also makes up for the draws, lost messages and thermosta
 
 import math
 from collections.abc import Hashable, Sequence
-from operator import attrgetter
 from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from wattgram_edge.programs import fitness
 from wattgram_edge.programs.levers import Levers, Message, Outgoing
 from wattgram_edge.programs.packets import WORTH_SWITCHING
 from wattgram_edge.programs.pem import Pem
@@ -20,7 +18,7 @@ from wattgram_edge.programs.transactive import auction, bids
 from wattgram_edge.programs.transactive.payments import Ledger
 from wattgram_edge.programs.transactive.pool import Pool
 from wattgram_protocols.link import messages
-from wattgram_protocols.link.messages import Signal, Threshold
+from wattgram_protocols.link.messages import Threshold
 
 _TOLD_PER_TICK = 250
 # Terms outlast their period by a random time, so that a board that wins again is held without a
@@ -70,12 +68,14 @@ class Transactive:
         self._untold: list[tuple[Pool, Hashable]] = []
         self._told_once: dict[Hashable, Pool] = {}
         self._holds: dict[Hashable, _Hold] = {}
-        self._asked_to_shed: set[Hashable] = set()
         self._present = 0
         """How many boards there were at the auctions."""
 
+    def plans(self, now: float) -> bool:
+        return False
+
     def board_program(self, now: float) -> int:
-        if self._capacity_w() is None:
+        if self._capacity_w(now) is None:
             return self._pem.board_program(now)
         return messages.USE_THERMOSTAT
 
@@ -94,7 +94,7 @@ class Transactive:
         )
 
     def tick(self, now: float) -> Outgoing:
-        capacity_w = self._capacity_w()
+        capacity_w = self._capacity_w(now)
         if self._pools and (capacity_w is None or now >= self._start_s + self._policy.period_s):
             self._settle(now)
         if now >= self._review_s:
@@ -120,10 +120,11 @@ class Transactive:
             figures[f"{name}_winners"] = len(pool.awards)
         return figures
 
-    def _capacity_w(self) -> float | None:
+    def _capacity_w(self, now: float) -> float | None:
         """None unless there is regulation to do."""
         reference = self._levers.reference
-        return 1000 * (reference.capacity_kw or 0.0) if reference.regulating else None
+        regulating = reference.regulating and not self._levers.lead.holds(now)
+        return 1000 * (reference.capacity_kw or 0.0) if regulating else None
 
     def _hold_auctions(self, now: float, capacity_w: float) -> None:
         levers, policy = self._levers, self._policy
@@ -153,7 +154,6 @@ class Transactive:
     def _review(self, now: float) -> None:
         self._review_s = now + _REVIEW_S
         self._holds = {id: hold for id, hold in self._holds.items() if hold.until_s > now}
-        self._asked_to_shed.clear()
         roster = self._levers.roster
         for pool in self._pools:
             pool.drop_missing(now, roster)
@@ -196,36 +196,13 @@ class Transactive:
 
     def _switch(self, now: float) -> Outgoing:
         levers = self._levers
-        if (excess_w := levers.excess_w()) > 0:
-            return self._shed(now, excess_w)
-        room_w = levers.room_w(now)
+        room_w = levers.guard.room_w(now)
         error_w = min(levers.shortfall_w(), max(0.0, room_w))
         pool = self._pools[error_w < 0]
         if abs(error_w) < WORTH_SWITCHING * pool.typical_w:
             return []
         most_w = room_w if pool.starts else math.inf
         return pool.call(now, levers.roster, abs(error_w), most_w, levers.rng)
-
-    def _shed(self, now: float, excess_w: float) -> Outgoing:
-        """A limit is not left to chance, nor to the winners alone."""
-        running = [
-            board
-            for board in self._levers.roster
-            if board.free_s <= now
-            and board.report.power_w > 0
-            and fitness.can_stop(board)
-            and board.id not in self._asked_to_shed
-        ]
-        outgoing: Outgoing = []
-        for board in sorted(running, key=attrgetter("urgency")):
-            if excess_w <= 0:
-                break
-            excess_w -= board.report.power_w
-            self._asked_to_shed.add(board.id)
-            number = self._next_number()
-            terms = Threshold(number, self._policy.period_s, 0, 1, 0)
-            outgoing += [(board.id, terms), (board.id, Signal(number, 0, 0, 1))]
-        return outgoing
 
     def _next_number(self) -> int:
         self._number = (self._number + 1) & 0xFFFF

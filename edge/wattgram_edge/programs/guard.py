@@ -1,0 +1,228 @@
+"""The one place that a program's commands pass on their way to the devices.
+
+It keeps the limit, the frequency reserve and the recovery, whatever a program asks for. The last
+rule, the daily budget of starts, is counted by each device, which stops asking once it is spent.
+"""
+
+import math
+from collections.abc import Hashable
+from operator import attrgetter
+from typing import NamedTuple
+
+from wattgram_edge.programs import fitness
+from wattgram_edge.programs.exchange import Lead
+from wattgram_edge.programs.frequency.reserve import Reserve
+from wattgram_edge.programs.packets import CONFIRM_S, WORTH_SWITCHING, Packets
+from wattgram_edge.programs.recovery import Recovery
+from wattgram_edge.programs.reference import Reference
+from wattgram_edge.programs.roster import Board, Roster
+from wattgram_protocols.link.messages import Signal, Threshold
+
+_URGENCY = attrgetter("urgency")
+_SET_POINT_URGENCY = 50
+_LAST_EIGHTH_URGENCY = 87
+# Every program goes over its choices more often than this.
+_QUEUED_S = 20.0
+_ASK_AGAIN_S = 10.0
+_STOP_LEASE_S = 300
+
+
+class _Queued(NamedTuple):
+    packet_s: int
+    until_s: float
+
+
+class Guard:
+    """Powers are in watts.
+
+    With only a limit or a recovery to keep, a device starts when its thermostat would have. So a
+    limit that does not bind changes nothing, and no limit raises the load.
+    """
+
+    def __init__(
+        self,
+        roster: Roster,
+        packets: Packets,
+        reserve: Reserve,
+        reference: Reference,
+        recovery: Recovery,
+        lead: Lead,
+    ) -> None:
+        self.as_thermostats = True
+        """False while there is a reason to start early: a reference, prices or a user's policy."""
+        self.at_limit = False
+        """Whether the limit has bound in the last minute."""
+        self.queued: dict[Board, _Queued] = {}
+        """Starts that wait for room under a coordinator's limit."""
+        self.waiting = False
+        """Whether a device whose thermostat would be on is held back."""
+        self._roster = roster
+        self._packets = packets
+        self._reserve = reserve
+        self._reference = reference
+        self._recovery = recovery
+        self._lead = lead
+        self._ramp_limit_w = math.inf
+        self._stopping: dict[Board, float] = {}
+        self._number = 0
+
+    def is_needed(self, now: float) -> bool:
+        """Whether devices must ask before they start, even if the program has nothing to do."""
+        bounded = self._reference.limit_kw is not None or self._recovery.active
+        return bounded or self._lead.holds(now)
+
+    def limit_room_w(self) -> float:
+        limit_kw = self._reference.limit_kw
+        if limit_kw is None:
+            return math.inf
+        roster = self._roster
+        taken_w = roster.power_w + self._packets.granting_w + roster.unheard_total_w
+        # A load that was shed comes back by itself.
+        return limit_kw * 1000 - taken_w - self._reserve.shed_w - roster.other_w
+
+    def room_w(self, now: float) -> float:
+        """The most that may be started now."""
+        reserve = self._reserve
+        taken_w = self._roster.power_w + self._packets.granting_w
+        room_w = min(self.limit_room_w(), self._recovery_room_w(), self._ramp_limit_w - taken_w)
+        if now >= reserve.low_until_s or self._reference.reference_kw is not None:
+            return room_w
+        # With no reference to hold it down, a site must not grow while the frequency is low: a
+        # start may only replace load that has ended. The margin lets in a load that nearly fits.
+        return min(room_w, reserve.before_w * 1.002 - taken_w - reserve.withheld_w)
+
+    def may_start(self, board: Board) -> bool:
+        """Whether there is a reason to raise this device's power, given room."""
+        if not self.as_thermostats or board.calling or board.report.rated_w < 0:
+            return True
+        if self.at_limit and board.urgency >= _LAST_EIGHTH_URGENCY:
+            # It would soon opt out, and pass the limit.
+            return True
+        # One device at a time may heat early where the limit could bind, so that it can wait later.
+        roster, limit_kw = self._roster, self._reference.limit_kw
+        alone = not (roster.power_w or self._packets.granting_w or self.queued)
+        could_bind = limit_kw is not None and (
+            roster.other_w > 0 or roster.rated_w + roster.unheard_total_w > limit_kw * 1000
+        )
+        return alone and could_bind and board.urgency >= _SET_POINT_URGENCY
+
+    def switch(self, now: float, board: Board, packet_s: int = 0) -> bool:
+        """Grant a device's request, or else recall its packet. Return False if that must wait."""
+        report = board.report
+        if (board in self._packets.requests) == (report.rated_w > 0):
+            if not self.may_start(board) or abs(report.rated_w) > self.room_w(now):
+                return False
+            if self._lead.bounds(now):
+                self.queued[board] = _Queued(packet_s, now + _QUEUED_S)
+                return False
+        self._send(now, board, packet_s)
+        return True
+
+    def raise_by(self, now: float, wanted_w: float) -> list[Board]:
+        """Raise the power by about so much, the most urgent devices first."""
+        room_w = self.room_w(now)
+        if not (self.as_thermostats or self._lead.bounds(now)):
+            return self._packets.grant_up_to(now, wanted_w, room_w)
+        offers = self._packets.grantable(now, math.inf, self.may_start)
+        started = []
+        for board in offers:
+            size_w = abs(board.report.rated_w)
+            if size_w <= room_w and wanted_w >= WORTH_SWITCHING * size_w:
+                wanted_w, room_w = wanted_w - size_w, room_w - size_w
+                if self.switch(now, board):
+                    started.append(board)
+        self.waiting = len(started) < len(offers)
+        return started
+
+    def lower_by(self, now: float, wanted_w: float) -> list[Board]:
+        """Lower the power by about so much, the least urgent devices first."""
+        return self._packets.recall_up_to(now, wanted_w, self._excess_w())
+
+    def offers(self, now: float) -> list[Board]:
+        """What a coordinator may start here, the most urgent first."""
+        if not self._lead.bounds(now):
+            return self._packets.grantable(now, self.room_w(now))
+        self.queued = {board: each for board, each in self.queued.items() if each.until_s > now}
+        return self._packets.grantable(now, self.room_w(now), self.queued.__contains__)
+
+    def release(self, now: float, granted_w: float) -> list[Board]:
+        """Start about as much of `offers` as a coordinator has granted."""
+        started = []
+        for board in self.offers(now) if granted_w > 0 else ():
+            size_w = abs(board.report.rated_w)
+            if granted_w < WORTH_SWITCHING * size_w:
+                break
+            granted_w -= size_w
+            queued = self.queued.pop(board, None)
+            started.append(self._send(now, board, queued.packet_s if queued else 0))
+        return started
+
+    def recalls(self, now: float) -> list[Board]:
+        """Recall whatever a program has left running past the limit, or the recovery's ceiling."""
+        packets = self._packets
+        if (excess_w := self._excess_w()) > 0:
+            return packets.recall_up_to(now, 0.0, excess_w)
+        if (excess_w := -self._recovery_room_w()) <= 0:
+            return []
+        excess_w -= packets.recalling_w
+        recalled = []
+        # No battery is drained for a recovery.
+        for board in packets.recallable(now, for_limit=True):
+            if excess_w > 0 and board.report.power_w > 0:
+                excess_w -= board.report.power_w
+                recalled.append(packets.recall(now, board))
+        return recalled
+
+    def stops(self, now: float) -> list[tuple[Hashable, Threshold | Signal]]:
+        """The same for devices that a program steers on their thermostats, by thresholds."""
+        excess_w = self._excess_w()
+        if excess_w <= 0:
+            return []
+        self._stopping = {b: s for b, s in self._stopping.items() if now - s < _ASK_AGAIN_S}
+        excess_w -= sum(b.report.power_w for b, s in self._stopping.items() if now - s < CONFIRM_S)
+        running = [
+            board
+            for board in self._roster
+            if board.report.power_w > 0
+            and board.free_s <= now
+            and fitness.can_stop(board)
+            and board not in self._stopping
+        ]
+        outgoing: list[tuple[Hashable, Threshold | Signal]] = []
+        for board in sorted(running, key=_URGENCY):
+            if excess_w <= 0:
+                break
+            excess_w -= board.report.power_w
+            self._stopping[board] = now
+            number = self._number = (self._number + 1) & 0xFFFF
+            outgoing.append((board.id, Threshold(number, _STOP_LEASE_S, 0, 1, 0)))
+            outgoing.append((board.id, Signal(number, 0, 0, 1)))
+        return outgoing
+
+    def limit_the_ramp(self, step_s: float) -> None:
+        """Let the power rise by another step of the policy's `ramp_kw_per_min`."""
+        if ramp_kw_per_min := self._packets.policy.ramp_kw_per_min:
+            # Unused rise is saved only until the largest request fits.
+            largest_w = max((b.report.rated_w for b in self._packets.requests), default=0)
+            level_w = min(self._ramp_limit_w, self._roster.power_w + largest_w)
+            self._ramp_limit_w = level_w + ramp_kw_per_min * 1000 * step_s / 60
+
+    def _send(self, now: float, board: Board, packet_s: int) -> Board:
+        packets = self._packets
+        if board in packets.requests:
+            return packets.grant(now, board, packet_s)
+        return packets.recall(now, board)
+
+    def _excess_w(self) -> float:
+        """What must still be recalled to meet the limit.
+
+        Room is kept for devices that have not reported since a restart, but nothing is recalled to
+        make it: they may well be off.
+        """
+        excess_w = -self.limit_room_w() - self._roster.unheard_total_w
+        return excess_w - self._packets.recalling_w if excess_w > 0 else excess_w
+
+    def _recovery_room_w(self) -> float:
+        """A frequency response is not made up for: what it has shed or absorbed is left out."""
+        taken_w = self._roster.power_w + self._packets.granting_w + self._reserve.withheld_w
+        return self._recovery.ceiling_kw * 1000 - taken_w
