@@ -1,7 +1,7 @@
 """The baselines and capacities that a site or a group has declared, each fixed once it is made."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, get_args
 
 from wattgram_edge.programs.baseline import Baseline
@@ -89,7 +89,7 @@ class Declarations:
             if what == "capacity":
                 kw = self._capacity_kw(fleet, now, start_s)
             elif what == "ramp":
-                kw = self._demand_kw(fleet, start_s - now, STEP_S)
+                kw = self._expected_kw(fleet, fleet.forecast.left_alone_kw, start_s - now, STEP_S)
             else:
                 kw = self._baseline_kw(fleet, now, start_s)
             self.fix(now, Declared(what, start_s, kw))
@@ -104,19 +104,21 @@ class Declarations:
                 if abs(each.start_s - now) < _KEPT_S and not each.is_for(*declared[:2])
             ] + [declared]
 
-    def _demand_kw(self, fleet: Fleet, after_s: float, span_s: float) -> float:
-        """What would be drawn in that time if the stores stayed as they are."""
+    def _expected_kw(
+        self, fleet: Fleet, series: Sequence[float], after_s: float, span_s: float
+    ) -> float:
+        """The mean of one of the forecast's series over that time, with the other load."""
         forecast = fleet.forecast
         if forecast.watched_s < SHORTEST_RECORD_S:
             return self._baseline.demand_kw()
-        return mean(forecast, forecast.demand_kw, after_s, span_s) + self.other_kw
+        return mean(forecast, series, after_s, span_s) + self.other_kw
 
     def _baseline_kw(self, fleet: Fleet, now: float, start_s: float) -> float:
         capacity_kw = self.known("capacity", start_s)
         if capacity_kw is None and fleet.forecast.watched_s < SHORTEST_RECORD_S:
             return self._baseline.declare_kw()
         if capacity_kw == 0 and not self.makes_room:
-            return self._demand_kw(fleet, start_s - now, HOUR_S)
+            return self._expected_kw(fleet, fleet.forecast.demand_kw, start_s - now, HOUR_S)
         kw = plan.baseline_kw(fleet, max(0.0, start_s - now), capacity_kw)
         if capacity_kw and self.limit_kw is not None:
             kw = min(kw, self.limit_kw - self.other_kw - capacity_kw)

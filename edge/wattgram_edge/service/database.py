@@ -53,6 +53,7 @@ _MIGRATIONS = (
     """,
     "CREATE TABLE state (name TEXT PRIMARY KEY, json TEXT NOT NULL) WITHOUT ROWID;",
     "ALTER TABLE history ADD COLUMN doubtful_w INTEGER;",
+    "ALTER TABLE spells ADD COLUMN refill_kw REAL NOT NULL DEFAULT 0;",
 )
 
 

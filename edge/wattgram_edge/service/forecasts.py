@@ -89,5 +89,6 @@ class ForecastBook:
             step_s=STEP_S,
             demand_kw=list(forecast.demand_kw),
             spread_kw=list(forecast.spread_kw),
+            thermostats_kw=list(forecast.left_alone_kw),
             learned_days=round(forecast.watched_s / 86400, 2),
         )

@@ -218,7 +218,7 @@ class Store:
             database.executemany("REPLACE INTO state VALUES (?, ?)", state.items())
             if spells:
                 database.executemany(
-                    "REPLACE INTO spells VALUES (?, ?, ?, ?, ?, ?, ?)", spells.values()
+                    "REPLACE INTO spells VALUES (?, ?, ?, ?, ?, ?, ?, ?)", spells.values()
                 )
                 database.execute(
                     "DELETE FROM spells WHERE start_s < "

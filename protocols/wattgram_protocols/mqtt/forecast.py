@@ -34,16 +34,22 @@ class Forecast(BaseModel):
     """The part of the power that will run for the occupants' sake, whatever is asked."""
     rooms_kw: _Sizes
     """The part of the demand that is not for hot water."""
+    thermostats_kw: _Sizes | None = None
+    """What plain thermostats would draw, if known. They answer the demand late, and in waves."""
     rated_kw: _Size = 0.0
     working_kwh: _Size = 0.0
     """The energy between the two ends of every band."""
     watched_s: _Size = 0.0
     """How long a record it rests on. With none, it is a typical day."""
 
+    @property
+    def left_alone_kw(self) -> tuple[float, ...]:
+        return self.thermostats_kw or self.demand_kw
+
     @model_validator(mode="after")
     def _same_length(self) -> Self:
         series = self.demand_kw, self.spread_kw, self.shared_kw, self.opted_out_kw, self.rooms_kw
-        if len({len(each) for each in series}) > 1:
+        if len({len(each) for each in (*series, self.left_alone_kw)}) > 1:
             raise ValueError("the series of a forecast must be of one length")
         return self
 
@@ -61,6 +67,8 @@ class ForecastResult(BaseModel):
     step_s: float
     demand_kw: list[float]
     spread_kw: list[float]
+    thermostats_kw: list[float] = []
+    """What plain thermostats would draw. It is the baseline of a ramp."""
     learned_days: float
     """How long a record it rests on. With none, it is a typical day."""
 

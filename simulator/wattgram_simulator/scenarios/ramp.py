@@ -81,7 +81,7 @@ def _play(spec: Spec, start: Snapshot[Fleet]) -> tuple[Floats, Wear]:
     for row in range(len(spec.shares())):
         if row % _ROWS_PER_HALF == 0:
             forecast = site.forecast(fleet.now_s)
-            polled_kw = mean(forecast, forecast.demand_kw, 0, _ROWS_PER_HALF * _ROW_S)
+            polled_kw = mean(forecast, forecast.left_alone_kw, 0, _ROWS_PER_HALF * _ROW_S)
         declared_kw = site.status(fleet.now_s).baseline_kw
         forecast_kw = polled_kw if declared_kw is None else declared_kw
         rows.append((_row_kw(fleet), forecast_kw, (site.levers.index or 0) / 1000))

@@ -39,7 +39,9 @@ def test_a_saved_record_takes_the_place_of_the_typical_day(tmp_path):
     last_s = int(new.start.timestamp()) - 1800
     with closing(sqlite3.connect(config.database)) as database, database:
         rows = [(last_s - 1800 * step,) for step in range(144)]
-        database.executemany("REPLACE INTO spells VALUES (?, 'tanks', 1800, 4.5, 2, 0, NULL)", rows)
+        database.executemany(
+            "REPLACE INTO spells VALUES (?, 'tanks', 1800, 4.5, 2, 0, NULL, 0)", rows
+        )
     learned = asyncio.run(with_a_heater(config, lambda gateway: ask(gateway, "forecast")))
     assert learned.learned_days == 3
     assert learned.demand_kw == pytest.approx([2] * 97, abs=0.25)

@@ -13,6 +13,7 @@ from wattgram_edge.programs.battery.track import Track
 from wattgram_edge.programs.declarations import SHORTEST_RECORD_S
 from wattgram_edge.programs.forecast.history import METER
 from wattgram_edge.programs.levers import Levers
+from wattgram_protocols.link.messages import USE_THERMOSTAT
 from wattgram_protocols.mqtt.battery import Battery
 
 _COUNT_S = 60.0
@@ -33,6 +34,13 @@ class _Use:
     rated_w: int = 0
     opted_out_w: int = 0
     needed_wh: float = 0.0
+    drawn_wh: float = 0.0
+
+    def means_kw(self, span_s: float, left_alone: bool) -> tuple[float, float, float, float]:
+        """The rating, the demand, the opt-outs, and what thermostats drew beyond the demand."""
+        needed_kw, drawn_kw = self.needed_wh * 3.6 / span_s, self.drawn_wh * 3.6 / span_s
+        refill_kw = drawn_kw - needed_kw if left_alone else 0.0
+        return self.rated_w / 1000, needed_kw, self.opted_out_w / 1000, refill_kw
 
 
 class Learner:
@@ -96,16 +104,18 @@ class Learner:
             if now - track.since_s >= _SETTLED_S:
                 use = uses[track.kind]
                 use.rated_w += abs(report.rated_w)
+                use.drawn_wh += track.drawn_wh
                 use.opted_out_w += report.power_w if board.charge.needy else board.opted_out_w
                 use.needed_wh += track.drawn_wh - track.stored_wh(report, house)
             track.drawn_wh = track.stored_c = track.settled_w = 0.0
         span_s = now - self._counted_s
         # A room that a ramp keeps warmer or cooler needs what it would not otherwise.
         shifted = levers.reference.shifting and levers.roster.less_wh + levers.roster.more_wh >= 1
+        alone = levers.reference.program == "thermostat" and levers.board_program == USE_THERMOSTAT
         if span_s < _SETTLED_S and not shifted:
             for kind, use in uses.items():
                 if use.rated_w:
-                    kw = use.rated_w / 1000, use.needed_wh * 3.6 / span_s, use.opted_out_w / 1000
+                    kw = use.means_kw(span_s, alone)
                     levers.forecaster.add(now, kind, span_s, *kw)
         if span_s < _SETTLED_S and levers.roster.other_w:
             levers.forecaster.add(now, METER, span_s, 1, levers.roster.other_w / 1000, 0)

@@ -41,13 +41,22 @@ class Forecaster:
         self._unix_s, self._zone, self._has_clock = unix_s - now, zone, True
 
     def add(
-        self, now: float, kind: str, span_s: float, rated_kw: float, kw: float, opted_out_kw: float
+        self,
+        now: float,
+        kind: str,
+        span_s: float,
+        rated_kw: float,
+        kw: float,
+        opted_out_kw: float,
+        refill_kw: float = 0.0,
     ) -> None:
         """Take the means of a short spell that ends now."""
         outdoor_c = float(outdoors.forecast_c(self._schedule.entries, np.array([now]))[0])
         middle_s = math.floor(now - span_s / 2 + self._unix_s)
         known_c = None if math.isnan(outdoor_c) else outdoor_c
-        self.history.add(Spell(middle_s, kind, span_s, rated_kw, kw, opted_out_kw, known_c))
+        self.history.add(
+            Spell(middle_s, kind, span_s, rated_kw, kw, opted_out_kw, known_c, refill_kw)
+        )
 
     def record_kw(self, now: float, kind: str) -> Floats:
         """Its demand in each half hour up to the one under way, with NaN in the gaps."""

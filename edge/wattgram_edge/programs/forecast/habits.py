@@ -49,6 +49,7 @@ class Expected(NamedTuple):
     spread_kw: Floats
     shared_kw: Floats
     opted_out_kw: Floats
+    thermostats_kw: Floats
 
 
 class Habits:
@@ -63,14 +64,17 @@ class Habits:
         """The duty at each time of day. Chance grows with it."""
 
     def expect(self, spells: Sequence[Spell], times: Times, rated_kw: float) -> Expected:
-        record = np.array([spell[2:6] for spell in spells], dtype=float).reshape(-1, 4)
+        rows = [(*spell[2:6], spell.refill_kw) for spell in spells]
+        record = np.array(rows, dtype=float).reshape(-1, 5)
         count, total = len(spells), len(times.step)
         of_day = times.step % _PER_DAY
         hour = (of_day + 0.5) * _STEP_H if times.known else None
         typical = typical_duty(self._kind, hour, times.outdoor_c, total)
         seen = np.clip(record[:, 2:] / record[:, 1:2], -_MOST_DUTY, _MOST_DUTY)
         opted_share = seen[:, 1].sum() / max(1e-6, typical[:count].sum())
-        guess = np.outer(typical, (1, opted_share))
+        # The demand, the opt-outs, and what thermostats draw.
+        seen[:, 2] += seen[:, 0]
+        guess = np.outer(typical, (1, opted_share, 1))
         rated_kwh = np.append(record[:, 0] / 3600 * record[:, 1], [_STEP_H * rated_kw] * total)
         # A site that needs far more than is typical also varies by far more.
         parts = dict(self._parts(times, typical, float(seen[:, 0].sum() / max(1, count))))
@@ -95,7 +99,7 @@ class Habits:
             error_c = np.where(times.told, _WEATHER_ERROR_C, _UNFORECAST_ERROR_C)
             reached = -np.expm1(-np.arange(total - count) * _STEP_H / _WALLS_H)
             shared = doubt = doubt + (error_c * reached / DESIGN_C) ** 2 * (mean[:, 0] > 0)
-        duties = mean[:, 0], np.sqrt(doubt + noise[count:]), np.sqrt(shared), mean[:, 1]
+        duties = mean[:, 0], np.sqrt(doubt + noise[count:]), np.sqrt(shared), *mean.T[1:]
         return Expected(*(rated_kw * duty for duty in duties))
 
     def _parts(self, times: Times, typical: Floats, seen: float) -> Iterator[tuple[str, Floats]]:

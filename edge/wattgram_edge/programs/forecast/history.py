@@ -41,6 +41,8 @@ class Spell(NamedTuple):
     demand_kw: float
     opted_out_kw: float
     outdoor_c: float | None
+    refill_kw: float = 0.0
+    """What thermostats drew beyond the demand. Time under any program counts as 0."""
 
 
 class History:
@@ -71,8 +73,11 @@ class History:
             outdoor_c = old.outdoor_c if part.outdoor_c is None else part.outdoor_c
             if old.outdoor_c is not None and part.outdoor_c is not None:
                 outdoor_c = mean(old.outdoor_c, part.outdoor_c)
+            refill_kw = mean(old.refill_kw, part.refill_kw)
             means = map(mean, old[3:6], part[3:6])
-            spell = Spell._make((start_s, part.kind, min(span_s, STEP_S), *means, outdoor_c))
+            spell = Spell._make(
+                (start_s, part.kind, min(span_s, STEP_S), *means, outdoor_c, refill_kw)
+            )
         self._spells[key] = self.changed[key] = spell
 
     def of(self, kind: str, until_s: float) -> list[Spell]:

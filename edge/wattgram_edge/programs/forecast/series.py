@@ -48,7 +48,7 @@ def flat(batch: Batch) -> Forecast:
 def total(parts: Sequence[Forecast]) -> Forecast:
     """What is shared adds up in full, and the rest of the spread as independent errors do."""
     age_s = max(parts, key=lambda part: len(part.demand_kw)).age_s % STEP_S if parts else 0.0
-    demand, own, shared, opted_out, rooms = np.zeros((5, STEPS))
+    demand, own, shared, opted_out, rooms, thermostats = np.zeros((6, STEPS))
     for part in parts:
         series = part.demand_kw, part.spread_kw, part.shared_kw, part.opted_out_kw
         kw, spread_kw, shared_kw, opted_kw = (means(part, s, -age_s, STEP_S, STEPS) for s in series)
@@ -57,6 +57,7 @@ def total(parts: Sequence[Forecast]) -> Forecast:
         shared += shared_kw
         opted_out += opted_kw
         rooms += means(part, part.rooms_kw, -age_s, STEP_S, STEPS)
+        thermostats += means(part, part.left_alone_kw, -age_s, STEP_S, STEPS)
     rated_kw = sum(part.rated_kw for part in parts)
     return Forecast.model_construct(
         age_s=age_s,
@@ -65,6 +66,7 @@ def total(parts: Sequence[Forecast]) -> Forecast:
         shared_kw=_rounded(shared),
         opted_out_kw=_rounded(opted_out),
         rooms_kw=_rounded(rooms),
+        thermostats_kw=_rounded(thermostats),
         rated_kw=rated_kw,
         working_kwh=sum(part.working_kwh for part in parts),
         watched_s=sum(part.watched_s * part.rated_kw for part in parts) / (rated_kw or 1),

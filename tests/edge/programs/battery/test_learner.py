@@ -1,3 +1,4 @@
+from datetime import UTC
 from random import Random
 
 import numpy as np
@@ -7,6 +8,7 @@ from support import reports
 from wattgram_edge.programs.battery.offers import offer
 from wattgram_edge.programs.battery.rooms import Reading, Rooms
 from wattgram_edge.programs.packets import PacketPolicy
+from wattgram_edge.programs.schedule import Ramp, Target
 from wattgram_edge.programs.site import Site
 from wattgram_protocols.link import messages
 from wattgram_simulator.physics.houses import Houses, HouseSpec
@@ -95,3 +97,23 @@ def test_a_houses_storage_is_learned_from_its_air_alone(mass):
     learned_wh_per_c = rooms.house.hours_per_c * np.median(houses.rated_w)
     # It errs low, and more so for a heavy house. The default setting is 500 Wh/°C for either.
     assert 0.7 < learned_wh_per_c / true_wh_per_c < 1.05
+
+
+@pytest.mark.parametrize("held", [False, True])
+def test_a_ramp_starts_from_what_thermostats_draw_and_not_from_the_demand(held):
+    """Each day 18 kWh are drawn from 6:00, and made good from 9:00 by thermostats or a program."""
+    site = Site(PacketPolicy(heartbeat_s=600), None, Random(1))
+    site.set_clock(0, 0, UTC)
+    end_s = 3 * 86400
+    if held:
+        site.schedule.add("target", Target(5), 0, end_s)
+    for now in range(0, end_s + 9 * 3600 + 1, 300):
+        hour = now / 3600 % 24
+        report = reports.running(power_w=600) if 9 <= hour < 12 else reports.idle()
+        temperature_mc = round(np.interp(hour, (6, 9, 12), (55_000, 49_000, 55_000)))
+        for board in range(10):
+            site.report(now, board, report._replace(temperature_mc=temperature_mc))
+        site.tick(now)
+    site.schedule.add("ramp", Ramp(share=0.3), now + 3600, now + 7200)
+    assert site.forecast(now).demand_kw[2] < 1
+    assert site.status(now + 3600).baseline_kw == pytest.approx(0 if held else 6, abs=2)
