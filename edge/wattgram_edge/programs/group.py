@@ -85,6 +85,7 @@ class Group:
         """Whether the larger group that this one is part of has sold frequency response."""
         self._signal = 0.0
         self._first_heard_s = math.inf
+        self._gathered_s = -math.inf
         self._reference = Reference(self.schedule, limit_kw, self._survey)
         self.declarations = self._reference.declarations
         self._recovery = Recovery(self._reference, self._survey)
@@ -112,6 +113,13 @@ class Group:
         if member.share and batch.answered == member.share.batch:
             member.share = None
 
+    def expect(self, now: float) -> None:
+        """After a start, share nothing out until every gateway has had time to be heard.
+
+        The first few would be given the whole group's target, and all the room under its limit.
+        """
+        self._gathered_s = now + _HEARD_S
+
     def drop(self, gateway: Hashable) -> None:
         self._members.pop(gateway, None)
 
@@ -121,7 +129,7 @@ class Group:
         Under a coordinator of its own, the group rises only by `asked_kw`.
         """
         reference, lead = self._reference, self.lead
-        reference.joining = now < self._first_heard_s + _HEARD_S
+        reference.joining = not self._members
         reference.update(now)
         for gateway in [g for g, each in self._members.items() if now - each.heard_s > _SILENT_S]:
             self.drop(gateway)
@@ -137,8 +145,8 @@ class Group:
         if self._portfolio.active:
             self._recovery.follow(now)
             return self._assign(now, assignments)
-        if reference.shifting and (reference.joining or reference.reference_kw is None):
-            # Just after a restart, a share would bring every band home at once.
+        # Until a ramp's reference is known again, a share would bring every band home at once.
+        if now < self._gathered_s or (reference.shifting and reference.reference_kw is None):
             return []
 
         wanted_kw = math.inf if reference.reference_kw is None else reference.reference_kw

@@ -96,8 +96,12 @@ class Levers:
         reference_kw = self.reference.reference_kw
         if reference_kw is None:
             return math.inf
-        wanted_w = reference_kw * 1000 - self.reserve.withheld_w - self.roster.other_w
-        return wanted_w - self.roster.power_w - self.packets.expected_w
+        roster = self.roster
+        wanted_w = reference_kw * 1000 - self.reserve.withheld_w - roster.other_w
+        if roster.unheard_total_w:
+            # After a restart, the boards that have yet to report are taken to draw their part.
+            wanted_w *= roster.rated_w / (roster.rated_w + roster.unheard_total_w)
+        return wanted_w - roster.power_w - self.packets.expected_w
 
     def order(self, board: Board, deny: bool = False) -> Order:
         """The order that carries a board's verdict, if it has one, and renews its lease."""

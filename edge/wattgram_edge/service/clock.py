@@ -1,9 +1,10 @@
 """The two clocks of a service."""
 
 import time
+from datetime import tzinfo
 from typing import NamedTuple, Self
 
-__all__ = ["Now"]
+__all__ = ["Clock", "Now"]
 
 
 class Now(NamedTuple):
@@ -22,3 +23,12 @@ class Now(NamedTuple):
     def reading(self) -> str:
         """For a refusal about time, whose cause may well be this machine's clock."""
         return time.strftime("the clock here reads %Y-%m-%dT%H:%M:%SZ", time.gmtime(self.utc_s))
+
+
+class Clock:
+    """This machine's clocks and time zone. A simulation puts its own in their place."""
+
+    zone: tzinfo | None = None
+
+    def read(self) -> Now:
+        return Now.read()

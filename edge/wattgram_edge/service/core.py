@@ -11,7 +11,7 @@ from typing import TypeVar
 from wattgram_edge.programs.group import Group
 from wattgram_edge.programs.site import TICK_S, Site
 from wattgram_edge.service import battery
-from wattgram_edge.service.clock import Now
+from wattgram_edge.service.clock import Clock, Now
 from wattgram_edge.service.config import ServiceConfig
 from wattgram_edge.service.desk import Desk
 from wattgram_edge.service.events import EventBook
@@ -55,8 +55,10 @@ class Core:
         decisions: Site | Group,
         step: Callable[[float], None],
         instance: str | None = None,
+        clock: Clock | None = None,
     ) -> None:
         self._config = config
+        self._clock = clock = clock or Clock()
         self._decisions = decisions
         self.declarations = decisions.declarations
         self._step = step
@@ -70,7 +72,7 @@ class Core:
         )
         self._recorder = recorder = Recorder(self.store, history.step_s)
         self.ledger = ledger = Ledger(decisions.schedule, self.store)
-        self._forecasts = ForecastBook(decisions, self.store)
+        self._forecasts = ForecastBook(decisions, self.store, clock.zone)
         self._events: EventBook | None = None
         if isinstance(decisions, Site):
             self._events = EventBook(decisions, self.store)
@@ -96,6 +98,7 @@ class Core:
             ledger.has_seen,
             self._after_change,
             self._confirm_saved,
+            clock,
         )
         self.recent = Recent()
         suffix = f"-{instance}" if instance else ""
@@ -115,17 +118,21 @@ class Core:
         self._announced = Status(online=False)
         self._announced_s = self._next_event_write_s = 0.0
         self._prompt_writes = float(_PROMPT_WRITES_PER_DAY)
+        self._recorded_s = clock.read().monotonic_s
 
     async def open(self) -> None:
         """Open the database, and take up the instructions, events and forecast in it."""
         await self.store.open()
-        self.ledger.restore(Now.read(), await self.store.requests())
-        await self._forecasts.restore()
+        now = self._clock.read()
+        self.ledger.restore(now, await self.store.requests())
+        await self._forecasts.restore(now)
         if self._events:
-            await self._events.restore()
+            await self._events.restore(now)
+        if isinstance(self._decisions, Group):
+            self._decisions.expect(now.monotonic_s)
 
     def start(self) -> None:
-        self._step(time.monotonic())
+        self._step(self._clock.read().monotonic_s)
         loops = self._tick(), self._write_batches(), self._retry_writes(), self.uplink.run()
         self._loops = [asyncio.create_task(loop) for loop in loops]
 
@@ -144,10 +151,10 @@ class Core:
             _, running = await asyncio.wait(running, timeout=5)
         await asyncio.gather(*self._jobs, return_exceptions=True)
         self._recorder.end_row()
-        self.ledger.drop_expired(Now.read())
-        self._forecasts.collect(Now.read())
+        self.ledger.drop_expired(self._clock.read())
+        self._forecasts.collect(self._clock.read())
         if self._events:
-            self._events.collect(Now.read())
+            self._events.collect(self._clock.read())
         await self.store.close()
 
     def save(self) -> asyncio.Future[bool]:
@@ -208,14 +215,9 @@ class Core:
         try:
             while True:
                 await asyncio.sleep(TICK_S)
-                now = Now.read()
+                now = self._clock.read()
                 self._step(now.monotonic_s)
-                if self._events:
-                    self._keep_events(now, self._events)
-                status = self.status(now)
-                if self._forecasts.collect(now):
-                    self._spawn(self._save_within_budget())
-                self._recorder.sample(now.utc_s, status)
+                status = self.record(now)
                 self.recent.sample(now, status)
                 quiet_s = now.monotonic_s - self._announced_s
                 news = status.model_copy(update={"time": self._announced.time}) != self._announced
@@ -224,6 +226,19 @@ class Core:
         except Exception as error:
             _log.critical("%s has stopped deciding: %r", self._config.name, error)
             raise
+
+    def record(self, now: Now) -> Status:
+        """Hand what is new to the store, and return the status. Call it inside the event loop."""
+        earned = _PROMPT_WRITES_PER_DAY * max(0.0, now.monotonic_s - self._recorded_s) / 86_400
+        self._prompt_writes = min(self._prompt_writes + earned, _PROMPT_WRITES_PER_DAY)
+        self._recorded_s = now.monotonic_s
+        if self._events:
+            self._keep_events(now, self._events)
+        status = self.status(now)
+        if self._forecasts.collect(now):
+            self._spawn(self._save_within_budget())
+        self._recorder.sample(now.utc_s, status)
+        return status
 
     def _keep_events(self, now: Now, events: EventBook) -> None:
         """A board forgets a record once we have it. Half the allowance stays for instructions."""
@@ -236,11 +251,8 @@ class Core:
             self.save()
 
     async def _write_batches(self) -> None:
-        every_s = self._config.history.write_every_s
         while True:
-            await asyncio.sleep(every_s)
-            earned = _PROMPT_WRITES_PER_DAY * every_s / 86_400
-            self._prompt_writes = min(self._prompt_writes + earned, _PROMPT_WRITES_PER_DAY)
+            await asyncio.sleep(self._config.history.write_every_s)
             await self.store.write(history=True)
 
     async def _retry_writes(self) -> None:
@@ -252,7 +264,7 @@ class Core:
     def announce(self) -> None:
         if not self.leads():
             return
-        now = Now.read()
+        now = self._clock.read()
         self._announced, self._announced_s = self.status(now), now.monotonic_s
         payload = self._announced.model_dump_json().encode()
         self.uplink.publish(topics.status(self._config.name), payload, retain=True)
@@ -269,11 +281,11 @@ class Core:
 
     async def _after_change(self, request: Request) -> None:
         """Act at once. Only the answer waits for the disk."""
-        self._step(time.monotonic())
+        self._step(self._clock.read().monotonic_s)
         if isinstance(request, SignalRequest):
             return
         _log.info("%s accepted %s", self._config.name, request.model_dump_json(exclude_none=True))
-        self._forecasts.collect(Now.read())
+        self._forecasts.collect(self._clock.read())
         await self._confirm_saved()
 
     async def _confirm_saved(self) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from wattgram_edge.service.clock import Now
+from wattgram_edge.service.clock import Clock, Now
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.mqtt.operations import (
     OPERATIONS,
@@ -41,7 +41,9 @@ class Desk:
         has_seen: Callable[[Request], bool],
         after_change: Callable[[Request], Awaitable[None]],
         confirm_saved: Callable[[], Awaitable[None]] | None = None,
+        clock: Clock | None = None,
     ) -> None:
+        self._clock = clock or Clock()
         self.handlers = handlers
         self._has_seen = has_seen
         self._after_change = after_change
@@ -80,7 +82,7 @@ class Desk:
             raise
 
     async def _perform(self, request: Request) -> BaseModel:
-        now = Now.read()
+        now = self._clock.read()
         if request.op not in self.handlers:
             raise Refused("unknown_op", f"op must be one of: {', '.join(self.handlers)}")
         changes = OPERATIONS[request.op].changes

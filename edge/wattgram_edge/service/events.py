@@ -30,9 +30,9 @@ class EventBook:
         self._store = store
         self._reports: dict[int, EventReport] = {}
 
-    async def restore(self) -> None:
+    async def restore(self, now: Now | None = None) -> None:
         """Call once the instructions are back."""
-        rows, now, events = await self._store.events(), Now.read(), []
+        rows, now, events = await self._store.events(), now or Now.read(), []
         for number, text in rows:
             try:
                 event = _SAVED.validate_json(text)

@@ -1,7 +1,7 @@
 """Keeps what a service has learned and declared across restarts, and answers for its forecast."""
 
 import logging
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from typing import TypeVar
 
 from pydantic import TypeAdapter, ValidationError
@@ -26,22 +26,23 @@ _T = TypeVar("_T")
 class ForecastBook:
     """A coordinator learns nothing itself: it sums its gateways' forecasts."""
 
-    def __init__(self, decisions: Site | Group, store: Store) -> None:
+    def __init__(self, decisions: Site | Group, store: Store, zone: tzinfo | None = None) -> None:
+        self._zone = zone
         self._decisions = decisions
         self._store = store
         self._saved: list[Declared] = []
         self._weighed_s: float | None = None
         self._own: Steps | None = None
 
-    async def restore(self) -> None:
-        decisions, now = self._decisions, Now.read()
+    async def restore(self, now: Now) -> None:
+        decisions = self._decisions
         self._saved = [
             each._replace(start_s=now.to_monotonic(each.start_s))
             for each in await self._store.declared()
         ]
         decisions.declarations.restore(self._saved)
         if isinstance(decisions, Site):
-            decisions.set_clock(*now)
+            decisions.set_clock(*now, self._zone)
             decisions.levers.forecaster.history.restore(await self._store.spells())
         elif saved := await self._state("baselines", _BASELINES):
             decisions.baselines.restore(now.monotonic_s, saved.moved(now.to_monotonic(0)))
@@ -51,7 +52,7 @@ class ForecastBook:
         """Hand what is new to the store. Return True if it holds a promise, to be saved at once."""
         decisions = self._decisions
         if isinstance(decisions, Site):
-            decisions.set_clock(*now)
+            decisions.set_clock(*now, self._zone)
             changed = decisions.levers.forecaster.history.changed
             while changed:
                 self._store.put_spell(changed.popitem()[1])
