@@ -65,6 +65,7 @@ def test_an_update_message_that_is_cut_short_is_ignored(kind, ticket, shortest):
 def test_a_rating_too_large_for_a_threshold_leaves_the_others_theirs(rated_w):
     bench = SiteBench(list(PROGRAMS).index("thresholds"))
     bench.site.schedule.add("target", Target(8), 0, 2000)
+    bench.wait(0)
     for id in "huge", "larger":
         bench.hear(id, idle(reason=m.THERMOSTAT, rated_w=rated_w, temperature_mc=51_000))
     bench.hear("sound", idle(reason=m.THERMOSTAT))

@@ -149,13 +149,17 @@ class Core:
             for task in running:
                 task.cancel()
             _, running = await asyncio.wait(running, timeout=5)
-        await asyncio.gather(*self._jobs, return_exceptions=True)
+        await self.settle()
         self._recorder.end_row()
         self.ledger.drop_expired(self._clock.read())
         self._forecasts.collect(self._clock.read())
         if self._events:
             self._events.collect(self._clock.read())
         await self.store.close()
+
+    async def settle(self) -> None:
+        """Wait for the answers and the writes that are under way."""
+        await asyncio.gather(*self._jobs, return_exceptions=True)
 
     def save(self) -> asyncio.Future[bool]:
         """Write boards and requests soon. Callers who come during a write share the next one."""

@@ -1,7 +1,9 @@
 """The physical side of a fleet: what boards switch and sense, and what occupants feel."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,7 @@ from wattgram_firmware.control.controller import Controller
 from wattgram_protocols.files.series import Series
 from wattgram_simulator.fleet.heaters import LayeredHeaters, StirredHeaters
 from wattgram_simulator.fleet.others import Maker, Others
+from wattgram_simulator.fleet.plants import TankPlant
 from wattgram_simulator.fleet.spec import Bounded, FleetSpec
 from wattgram_simulator.fleet.weather import Weather
 from wattgram_simulator.physics.houses import Houses
@@ -27,6 +30,8 @@ class Surroundings:
 
     weather: Weather
     draws: Series | None = None
+    tanks: Callable[[int], TankPlant] | None = None
+    """Makes a user's tanks, in place of the built-in ones."""
 
 
 class Appliances:
@@ -40,8 +45,13 @@ class Appliances:
         self._spec = spec
         self._willing = np.random.default_rng([seed, 4]).random(spec.devices).tolist()
         self._weather = surroundings.weather
-        self.water = (LayeredHeaters if heaters.layered else StirredHeaters)(spec, rng)
-        self.tanks = self.water.tanks
+        self.water = (
+            LayeredHeaters(spec, rng, surroundings.tanks)
+            if heaters.layered or surroundings.tanks
+            else StirredHeaters(spec, rng)
+        )
+        self.tanks: Any = self.water.tanks
+        """A `TankPlant`, or else stirred `Tanks`."""
         self.houses = Houses(homes.house, rng.uniform(*homes.working_c, thermal - count), rng)
         self.rated_w: Floats = np.rint(np.append(self.tanks.rated_w, self.houses.rated_w))
         self.others = Others(spec, seed) if thermal < spec.devices else None
@@ -74,7 +84,7 @@ class Appliances:
         """Return the mean watts that each drew. A battery's duty is negative to discharge."""
         drawn_w = duty * self.rated_w
         if self.heaters:
-            drawn_w[: self.heaters] *= self.water.step(start_s, dt_s, duty[: self.heaters])
+            drawn_w[: self.heaters] = self.water.step(start_s, dt_s, duty[: self.heaters])
         if self.heaters < self._thermal:
             outdoors = self._weather.at(self._spec.start_hour * 3600 + start_s)
             self.houses.step(dt_s, duty[self.heaters : self._thermal], *outdoors)
@@ -95,7 +105,7 @@ class Appliances:
         homes = self._spec.homes
         rooms_c = self.houses.sensor_c
         bad_rooms = rooms_c > homes.high_c if homes.house.mode == "cool" else rooms_c < homes.low_c
-        cool_taps = self.tanks.outlet_c < self._spec.heaters.low_c
+        cool_taps = np.less(self.tanks.outlet_c, self._spec.heaters.low_c)
         warm_food = self.others.too_warm() if self.others else 0
         return int(np.count_nonzero(cool_taps) + np.count_nonzero(bad_rooms)) + warm_food
 

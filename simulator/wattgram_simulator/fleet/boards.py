@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from wattgram_edge.devices.battery import Battery
 from wattgram_edge.devices.errand import Errand
 from wattgram_firmware.control.config import COOL
-from wattgram_firmware.control.controller import FLICKER_MC, NO_READING
+from wattgram_firmware.control.controller import FLICKER_MC, NO_READING, READING_VALID_MS
 from wattgram_protocols.link.compat import TICKS_MASK
 from wattgram_simulator.fleet.events import Events
 from wattgram_simulator.fleet.others import Maker
@@ -68,11 +68,16 @@ class Boards:
         """`upper_mc` is for the first boards, which are on tanks."""
         news = _news(readings_mc, self._held_mc)
         upper_news = {} if upper_mc is None else _news(upper_mc, self._held_upper_mc)
-        for index, reading_mc in news.items():
-            self.controllers[index].sense(now_ms & TICKS_MASK, reading_mc, _VALID_MS)
-        for index, reading_mc in upper_news.items():
-            self.controllers[index].sense_upper(now_ms & TICKS_MASK, reading_mc, _VALID_MS)
+        for index, reading in news.items():
+            self.controllers[index].sense(now_ms & TICKS_MASK, *reading)
+        for index, reading in upper_news.items():
+            self.controllers[index].sense_upper(now_ms & TICKS_MASK, *reading)
         for index in news | upper_news:
+            self.step(now_ms, index)
+
+    def measure(self, now_ms: int, millihertz: int) -> None:
+        for index, controller in enumerate(self.controllers):
+            controller.measure(now_ms & TICKS_MASK, millihertz)
             self.step(now_ms, index)
 
     def plan(self, now_ms: int, index: int, deadline_s: float | None) -> None:
@@ -117,8 +122,15 @@ def _unheard(now_ms: int, index: int, message: Any) -> None:
     """There is no gateway."""
 
 
-def _news(readings_mc: NDArray[np.int64], held_mc: NDArray[np.int64]) -> dict[int, int]:
-    """The readings that a controller would notice, by board. They become the ones held."""
+def _news(readings_mc: NDArray[np.int64], held_mc: NDArray[np.int64]) -> dict[int, tuple[int, int]]:
+    """The readings that a controller would notice, by board, each with how long it is valid.
+
+    They become the ones held. A probe that falls silent leaves its last reading to run out.
+    """
     changed = np.flatnonzero(np.abs(readings_mc - held_mc[: len(readings_mc)]) >= FLICKER_MC)
+    pairs = zip(readings_mc[changed].tolist(), held_mc[changed].tolist(), strict=True)
     held_mc[changed] = readings_mc[changed]
-    return dict(zip(changed.tolist(), readings_mc[changed].tolist(), strict=True))
+    return {
+        index: (last_mc, READING_VALID_MS) if read_mc == NO_READING else (read_mc, _VALID_MS)
+        for index, (read_mc, last_mc) in zip(changed.tolist(), pairs, strict=True)
+    }

@@ -1,9 +1,13 @@
 """A fleet's tanks with the households that draw on them: the papers' kind, and real homes'."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
+from wattgram_protocols.errors import InputError
 from wattgram_protocols.files.series import Series
+from wattgram_simulator.fleet.plants import TankPlant, make_tanks
 from wattgram_simulator.fleet.spec import FleetSpec
 from wattgram_simulator.physics.draws import RESIDENTIAL_SHAPE, RandomDraws, RecordedDraws
 from wattgram_simulator.physics.households import Households, random_days, recorded_days
@@ -35,10 +39,10 @@ class StirredHeaters:
             shape = RESIDENTIAL_SHAPE if heaters.draws == "daily" else None
             self._draws = RandomDraws(count, heaters.litres_per_day, rng, shape, hour)
 
-    def step(self, start_s: float, dt_s: float, duty: Floats) -> Floats | float:
-        """Return the share of the power offered that each tank took."""
+    def step(self, start_s: float, dt_s: float, duty: Floats) -> Floats:
+        """Return each tank's mean watts."""
         self.tanks.step(dt_s, duty, self._draws.flow_l_min(start_s, dt_s))
-        return 1.0
+        return duty * np.rint(self.tanks.rated_w)
 
     def cold_fraction(self) -> float | None:
         """A stirred tank's outlet says nothing of a real tap."""
@@ -48,10 +52,17 @@ class StirredHeaters:
 class LayeredHeaters:
     """Tanks in layers, in households with habits. The methods are those of `StirredHeaters`."""
 
-    def __init__(self, spec: FleetSpec, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        spec: FleetSpec,
+        rng: np.random.Generator,
+        maker: Callable[[int], TankPlant] | None = None,
+    ) -> None:
+        """`maker` gives a user's tanks. The households are the same as with the built-in ones."""
         self._spec = spec
         initial_c = rng.uniform(*spec.heaters.working_c, spec.heater_count)
-        self.tanks = LayeredTanks(spec.heaters.tank, initial_c, rng)
+        built_in = LayeredTanks(spec.heaters.tank, initial_c, rng)
+        self.tanks: TankPlant = make_tanks(maker, spec.heater_count) if maker else built_in
         self._drawn_l = self._cold_l = 0.0
 
     @property
@@ -75,15 +86,17 @@ class LayeredHeaters:
         )
         self._growth = np.where(np.arange(count) < round(heaters.doubling * count), 2.0, 1.0)
 
-    def step(self, start_s: float, dt_s: float, duty: Floats) -> Floats | float:
+    def step(self, start_s: float, dt_s: float, duty: Floats) -> Floats:
         tanks = self.tanks
         flow_l_min = self._households.flow_l_min(self._spec.start_hour * 3600 + start_s, dt_s)
         if start_s >= 0:
             flow_l_min *= self._growth
             self._drawn_l += flow_l_min.sum() * dt_s / 60
-            self._cold_l += flow_l_min[tanks.outlet_c < COLD_C].sum() * dt_s / 60
+            self._cold_l += flow_l_min[np.less(tanks.outlet_c, COLD_C)].sum() * dt_s / 60
         drawn_w = tanks.step(dt_s, duty, flow_l_min)
-        return np.divide(drawn_w, duty * tanks.rated_w, out=np.ones(len(duty)), where=duty > 0)
+        if np.shape(drawn_w) != duty.shape or not np.isfinite(drawn_w).all():
+            raise InputError(f"{type(tanks).__name__}.step must return each tank's mean watts")
+        return drawn_w
 
     def cold_fraction(self) -> float | None:
         """Of the litres drawn in the scored period."""

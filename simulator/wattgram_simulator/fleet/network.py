@@ -23,15 +23,13 @@ class Network:
     def __init__(
         self, spec: FleetSpec, boards: Boards, events: Events, seed: int, now_ms: int
     ) -> None:
-        rng = Random(f"network {seed}")
+        self._rng = rng = Random(f"network {seed}")
+        self._spec = spec
+        self.epoch_s = (_MONDAY + timedelta(spec.weekday, hours=spec.start_hour)).timestamp()
+        """The Unix time at time 0."""
         count = min(spec.gateways, spec.devices)
-        self.sites = [
-            Site(spec.packets, None, Random(rng.random()), spec.reserve, spec.program)
-            for _ in range(count)
-        ]
-        local = _MONDAY + timedelta(spec.weekday, hours=spec.start_hour, milliseconds=now_ms)
-        for site in self.sites:
-            site.set_clock(now_ms / 1000, local.timestamp(), UTC)
+        self.sites = [self._start_site(now_ms) for _ in range(count)]
+        self._names = {site: str(number) for number, site in enumerate(self.sites)}
         self.tick_ms = _TICK_MS
         self._ended = False
         self.group = Group() if count > 1 else None
@@ -75,15 +73,47 @@ class Network:
         for controller in self._boards.controllers:
             controller.linked = False
 
+    def restart(self, now_ms: int, old: Site | Group) -> None:
+        """Put a gateway or a coordinator that has just started in the place of one."""
+        if isinstance(old, Group):
+            self.group = Group()
+        else:
+            number = self.sites.index(old)
+            site = self.sites[number] = self._start_site(now_ms)
+            self._names[site] = self._names.pop(old)
+            controllers = self._boards.controllers
+            for index in range(number, len(controllers), len(self.sites)):
+                site.expect(now_ms / 1000, index, controllers[index].config.rated_w)
+        self.lead = self.group or self.sites[0]
+
+    def act(self, now_ms: int, decisions: Site | Group) -> None:
+        """Run one service's control step."""
+        if isinstance(decisions, Group):
+            for name, share in decisions.tick(now_ms / 1000):
+                site = self.sites[int(name)]
+                self._events.add(now_ms + self._delay_ms, self.take_share, site, share)
+        elif decisions not in self._stopped:
+            if outgoing := decisions.tick(now_ms / 1000):
+                self._send_down(now_ms, outgoing)
+            if self.upstream and (batch := decisions.batch(now_ms / 1000)):
+                self.upstream(now_ms, decisions, batch)
+
     def running_sites(self) -> list[Site]:
         return [site for site in self.sites if site not in self._stopped]
+
+    def _start_site(self, now_ms: int) -> Site:
+        spec = self._spec
+        site = Site(spec.packets, None, Random(self._rng.random()), spec.reserve, spec.program)
+        site.set_clock(now_ms / 1000, self.epoch_s + now_ms / 1000, UTC)
+        return site
 
     def _greet(self, now_ms: int, index: int, _: None) -> None:
         self._boards.step(now_ms, index)
 
     def _take_signal(self, now_ms: int, _: None, value: float) -> None:
         self.lead.schedule.set_signal(now_ms / 1000, value)
-        self._lead_group(now_ms)
+        if self.group:
+            self.act(now_ms, self.group)
 
     def _send_up(self, now_ms: int, index: int, message: Any) -> None:
         if self._random() >= self.loss:
@@ -105,32 +135,22 @@ class Network:
     def _tick(self, now_ms: int, *_: None) -> None:
         if self._ended:
             return
-        now = now_ms / 1000
         for site in self.sites:
-            if site in self._stopped:
-                continue
-            if outgoing := site.tick(now):
-                self._send_down(now_ms, outgoing)
-            if self.upstream and (batch := site.batch(now)):
-                self.upstream(now_ms, site, batch)
-        self._lead_group(now_ms)
-        self._events.add(now_ms + self.tick_ms, self._tick)
-
-    def _lead_group(self, now_ms: int) -> None:
+            self.act(now_ms, site)
         if self.group:
-            for site, share in self.group.tick(now_ms / 1000):
-                self._events.add(now_ms + self._delay_ms, self.take_share, site, share)
+            self.act(now_ms, self.group)
+        self._events.add(now_ms + self.tick_ms, self._tick)
 
     def _send_batch(self, now_ms: int, site: Site, batch: Batch) -> None:
         self._events.add(now_ms + self._delay_ms, self._take_batch, site, batch)
 
     def _take_batch(self, now_ms: int, site: Site, batch: Batch) -> None:
         assert self.group
-        if site not in self._offline:
-            self.group.batch(now_ms / 1000, site, batch)
+        if site in self._names and site not in self._offline:
+            self.group.batch(now_ms / 1000, self._names[site], batch)
 
     def take_share(self, now_ms: int, site: Site, share: Share) -> None:
-        if site in self._offline:
+        if site not in self._names or site in self._offline:
             return
         self._send_down(now_ms, site.share(now_ms / 1000, share))
         if self.upstream and (batch := site.batch(now_ms / 1000)):

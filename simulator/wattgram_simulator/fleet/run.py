@@ -12,6 +12,7 @@ from wattgram_simulator.fleet.events import Events
 from wattgram_simulator.fleet.feeder import Feeder, Flows
 from wattgram_simulator.fleet.network import Network
 from wattgram_simulator.fleet.parallel import count_progress
+from wattgram_simulator.fleet.plants import Grid
 from wattgram_simulator.fleet.spec import FleetSpec
 from wattgram_simulator.fleet.weather_service import EVERY_MS, WeatherService
 
@@ -52,6 +53,9 @@ class Fleet:
         """The rest of the feeder over the last step."""
         self.device_kw = np.zeros(spec.devices)
         """Each device's mean power over the last step."""
+        self.grid: Grid | None = None
+        """With one, every board senses its frequency exactly, at the start of each step."""
+        self._millihertz = 0
         self._spec = spec
         self._network: Network | None = None
         self._weather = surroundings.weather
@@ -79,11 +83,11 @@ class Fleet:
         network = Network(self._spec, self.boards, self.events, self._seed, self.now_ms)
         if earlier:
             for site, old in zip(network.sites, earlier.sites, strict=True):
-                site.levers.forecaster.history.restore(
-                    old.levers.forecaster.history.changed.values()
-                )
+                history, saved = site.levers.forecaster.history, old.levers.forecaster.history
+                history.restore(saved.changed.values())
+                history.changed = saved.changed
         self._network = network
-        self._tell_weather()
+        self.tell_weather()
         return network
 
     def _watch(self) -> None:
@@ -99,7 +103,7 @@ class Fleet:
         homes = spec.slices["homes"]
         if homes.stop > homes.start:
             self._weather_service = WeatherService(self._weather, spec.start_hour, self._seed)
-            self._tell_weather()
+            self.tell_weather()
 
     def learn(self, from_s: float, until_s: float) -> None:
         """Live under thermostats until `until_s`, with gateways that watch from `from_s`."""
@@ -113,7 +117,8 @@ class Fleet:
             self._network.end()
         self._network = None
 
-    def _tell_weather(self) -> None:
+    def tell_weather(self) -> None:
+        """Send the gateways a forecast, if the fleet has homes."""
         if self._weather_service and self._network:
             self._weather_service.send(self.now_s, [site.schedule for site in self._network.sites])
 
@@ -127,6 +132,8 @@ class Fleet:
         plans = others.plans(self._clock_s) if others else []
         duty = boards.begin(self.now_ms, step_ms)
         boards.sense(self.now_ms, appliances.read_mc(), appliances.read_upper_mc())
+        if self.grid:
+            self._sense_mains(self.grid)
         for index, deadline_s in plans:
             boards.plan(self.now_ms, index, deadline_s)
         self.events.run_before(self.now_ms + step_ms)
@@ -138,12 +145,18 @@ class Fleet:
             self._energy_kwh += power_kw * step_ms / 3.6e6
         self.now_ms += step_ms
         if self.now_ms % EVERY_MS < step_ms:
-            self._tell_weather()
+            self.tell_weather()
         if self.feeder:
             self.flows = self.feeder.at(self.now_s - step_ms / 2000)
             self._read_meters()
         count_progress(step_ms / 1000)
         return power_kw + self.flows.net_kw
+
+    def _sense_mains(self, grid: Grid) -> None:
+        millihertz = round(1000 * grid(self.now_s, float(self.device_kw.sum())))
+        if millihertz != self._millihertz:
+            self._millihertz = millihertz
+            self.boards.measure(self.now_ms, millihertz)
 
     def _read_meters(self) -> None:
         """Each gateway's meter sees its own devices and an equal part of the rest."""

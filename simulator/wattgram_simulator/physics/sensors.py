@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from wattgram_firmware.control.controller import NO_READING
 from wattgram_protocols.errors import InputError
 from wattgram_simulator.physics._arrays import Floats
 
@@ -31,8 +32,10 @@ class Sensors:
         self._jitter_c = jitter_c
 
     def read_mc(self, true_c: Floats) -> NDArray[np.int64]:
-        """A fresh reading from every probe, in millidegrees Celsius."""
+        """A fresh reading from every probe, in millidegrees Celsius. NaN gives `NO_READING`."""
         noisy_c = self._rng.normal(0, self._jitter_c, self._n) + true_c
         steps = np.rint(noisy_c / self._step_c)
-        reading_mc: NDArray[np.int64] = np.rint(steps * (1000 * self._step_c)).astype(np.int64)
+        # fmax passes over NaN.
+        rounded_mc = np.fmax(np.rint(steps * (1000 * self._step_c)), NO_READING)
+        reading_mc: NDArray[np.int64] = rounded_mc.astype(np.int64)
         return reading_mc
