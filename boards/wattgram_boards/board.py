@@ -5,12 +5,14 @@ A driver is imported only where its part is fitted. One that cannot start is lef
 """
 
 import os
+import sys
 
 import machine
 from machine import Pin
 
 from wattgram_boards import pinmaps
 from wattgram_boards.drivers.outputs import Outputs
+from wattgram_firmware.clock import now_ms
 from wattgram_firmware.control.config import OFF
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.compat import const
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
     from wattgram_firmware.ports import Transport
     from wattgram_firmware.settings.store import Settings
 
+_JUST_STARTED_MS = const(60000)
+
 
 class Board:
     def __init__(self) -> None:
@@ -39,6 +43,9 @@ class Board:
         self.abilities = 0
         # An ESP32's has six bytes.
         self.id = (bytes(8) + machine.unique_id())[-8:]
+        # A Pico goes on naming the same cause after a soft reset, but its clock runs on too.
+        just_started = sys.platform != "rp2" or now_ms() < _JUST_STARTED_MS
+        self.lost_power = just_started and machine.reset_cause() == machine.PWRON_RESET
         self.watchdog: machine.WDT | None = None
         self._failed: dict[str, str] = {}
         self._sensor: Sht4x | None = None

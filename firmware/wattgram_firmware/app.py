@@ -49,6 +49,8 @@ class App:
         self.placement = Placement()
         self.settings = Settings(root, hardware.room)
         self.loop = Loop(self.settings.config(), hardware, None)
+        if not hardware.lost_power:
+            self.loop.controller.turn_ms = 0
         self._holiday = Holiday(root, self.loop.controller.occupant)
         receiver = self._receiver()
         # It is loaded again when an update comes.

@@ -77,6 +77,8 @@ class Hardware(Appliance, Described, Protocol):
 
     id: bytes
     """Eight bytes, from the chip."""
+    lost_power: bool
+    """Whether this boot follows a loss of power, and not a reset or an update."""
 
     def poll(self) -> None:
         """Move the drivers on, and feed the watchdog. Called on every turn of the loop."""

@@ -103,3 +103,12 @@ def test_the_button_and_the_led(tmp_path, board):
         report(views)
     """
     assert on_board(tmp_path, board, script) == [[True, True], [False, False]]
+
+
+def test_a_board_tells_a_loss_of_power_from_a_reset(tmp_path):
+    script = """
+        first = Board().lost_power
+        world.options["was_reset"] = True
+        report(first, Board().lost_power)
+    """
+    assert on_board(tmp_path, HEATER, script) == [True, False]

@@ -110,3 +110,10 @@ def test_interrupting_the_loop_switches_the_load_off(board, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         asyncio.run(board.app.run())
     assert not board.hardware.state
+
+
+@pytest.mark.parametrize("lost_power", [True, False])
+def test_only_a_loss_of_power_lets_a_gateway_hold_a_cold_tank(tmp_path, lost_power):
+    hardware = FakeHardware()
+    hardware.lost_power = lost_power
+    assert bool(App(hardware, f"{tmp_path}/").loop.controller.turn_ms) == lost_power

@@ -10,6 +10,7 @@ class FakeHardware:
         self.abilities = 5 if room else 1
         self.id = b"\xe6\x61\x41\x04\x03\x2b\x5c\x21"
         # What the board senses.
+        self.lost_power = True
         self.reading_mc = 20000 if room else 52000
         self.meter_w = None
         self.crossings_us = []

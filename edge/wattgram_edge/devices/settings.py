@@ -16,6 +16,7 @@ def store(power_kw: float, capacity_kwh: float, low: float, high: float) -> Conf
     For a vehicle, `capacity_kwh` is what the charger draws to fill it, losses included.
     """
     config = Config()
+    config.tank = False
     config.rated_w = round(power_kw * 1000)
     config.storage_wh_per_c = max(1, round(capacity_kwh * 10))
     config.low_mc, config.high_mc = round(low * FULL), round(high * FULL)

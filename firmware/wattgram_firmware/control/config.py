@@ -12,6 +12,8 @@ class Config:
     """A water heater's values. Temperatures are in millidegrees Celsius."""
 
     mode = HEAT
+    # Only a tank of water may be made to wait its turn after a loss of power.
+    tank = True
     rated_w = 4500
     low_mc = 48900
     set_mc = 52000
@@ -53,6 +55,7 @@ def thermostat(mode: int) -> Config:
     """Return the values for a room thermostat that drives a compressor."""
     config = Config()
     config.mode = mode
+    config.tank = False
     config.rated_w = 3000
     config.set_mc = 24000 if mode == COOL else 20000
     config.low_mc = config.set_mc - 1000

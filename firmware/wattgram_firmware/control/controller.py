@@ -33,6 +33,7 @@ FLICKER_MC = const(100)
 _LONGEST_SLEEP_MS = const(3600000)
 _LONGEST_LEASE_S = const(1800)
 _INDEX_SPREAD_S = const(1800)
+_LONGEST_TURN_MS = const(1800000)
 
 # Added to a reason when its rule wants the load on.
 _ON = const(128)
@@ -43,7 +44,13 @@ class Controller:
 
     def __init__(self, config: Config, now_ms: int, random_bits: "Callable[[int], int]") -> None:
         self.config = config
-        self.output = Output(config, config.boot_spread_s * random_bits(10))
+        spread_ms = config.boot_spread_s * random_bits(10)
+        self.output = Output(config, spread_ms)
+        # After a loss of power, a tank that is found cold asks for packets in place of opting out,
+        # so that a gateway can bring its tanks back in turn. Set this to 0 after any other boot.
+        # It ends early enough for the longest rest to be over within the half hour.
+        turn_ms = _LONGEST_TURN_MS - config.min_off_s * 1500 - spread_ms // 2
+        self.turn_ms = max(0, turn_ms) if config.tank else 0
         self.comfort = Comfort(config)
         self.safety = Safety()
         self.occupant = Occupant()
@@ -233,6 +240,9 @@ class Controller:
         by_packets = self.lease_ms and messages.USE_PACKETS <= self._program <= messages.USE_BIDS
 
         ruling = self.safety.fault(self.config, self.output.state)
+        if self.turn_ms and not (ruling or self._opts_out()):
+            # It is warm enough again, so the next tank can have its turn.
+            self.turn_ms = automaton.packet = 0
         if ruling:
             pass
         elif occupant.freezing:
@@ -245,7 +255,7 @@ class Controller:
             ruling = messages.SATISFIED
         elif occupant.boost_s:
             ruling = messages.BOOST | _ON
-        elif self._opts_out():
+        elif self._opts_out() and not (self.turn_ms and by_packets):
             ruling = messages.OPTED_OUT | _ON
         if ruling:
             automaton.packet = 0
@@ -271,9 +281,14 @@ class Controller:
             urgent = by_packets and comfort.rate > UNIT_RATE
             if relay.low.active and not (self.output.state or urgent):
                 return messages.LOW_FREQUENCY
-            # A gateway that grants packets may have a limit, so it must have armed the relay.
-            if relay.absorb.active and (relay.terms or not by_packets):
+            # A gateway that grants packets may have a limit, so it must have set the threshold.
+            if relay.absorb.active and (relay.told_to_absorb or not by_packets):
                 return messages.ABSORBING | _ON
+            # Running only to opt out takes many starts, so a load with none to spare is excused.
+            holds_back = relay.shed.outlasted or (relay.holdback_ms and not by_packets)
+            if holds_back and self.output.wear_ms <= SPENT_MS:
+                automaton.packet = 0
+                return messages.LOW_FREQUENCY
         if by_packets:
             return messages.PACKET | _ON if automaton.packet else messages.WAITING
         return messages.THERMOSTAT | _ON if self._calling else messages.THERMOSTAT
@@ -312,6 +327,7 @@ class Controller:
         safety.valid_ms = safety.valid_ms - ms if safety.valid_ms > ms else 0
         reporter.timer_ms = reporter.timer_ms - ms if reporter.timer_ms > ms else 0
         self.lease_ms = self.lease_ms - ms if self.lease_ms > ms else 0
+        self.turn_ms = self.turn_ms - ms if self.turn_ms > ms else 0
         if safety.timer_ms > ms:
             safety.timer_ms -= ms
         elif safety.timer_ms:
@@ -373,6 +389,8 @@ class Controller:
             wake_ms = self.safety.valid_ms
         if 0 < self.lease_ms < wake_ms:
             wake_ms = self.lease_ms
+        if 0 < self.turn_ms < wake_ms:
+            wake_ms = self.turn_ms
         if 0 < self._index_ms < wake_ms:
             wake_ms = self._index_ms
         if self.trigger and 0 < self.trigger.lease_ms < wake_ms:

@@ -14,6 +14,8 @@ LOW_60_MHZ = const(120)
 _LONGEST_LEASE_S = const(3600)
 _SHORTEST_RELEASE_S = const(10)
 _LONGEST_RELEASE_S = const(900)
+# An event that lasts longer than this is followed by no longer a wait.
+_LONGEST_COUNTED_MS = const(2 * 3600 * 1000)
 
 _CLEAR = const(0)
 _DWELLING = const(1)
@@ -28,16 +30,19 @@ class Trip:
 
     def __init__(self, random_bits: "Callable[[int], int]") -> None:
         self.active = False
+        # Whether the frequency is still past the threshold after the longest hold.
+        self.outlasted = False
         self.timer_ms = 0
         self.threshold_mhz = 0
         self.state = _CLEAR
-        self._held_ms = 0
+        # Since it acted. This goes on counting after the longest hold, until it has recovered.
+        self.held_ms = 0
         self._random_bits = random_bits
 
     def elapse(self, ms: int) -> None:
         self.timer_ms = max(0, self.timer_ms - ms)
-        if self.active:
-            self._held_ms += ms
+        if self.state >= _HOLDING:
+            self.held_ms += min(ms, _LONGEST_COUNTED_MS - self.held_ms)
 
     def update(self, terms: "Config | messages.Arm", away_mhz: int, threshold_mhz: int) -> None:
         """Both are from nominal. A trip that has acted keeps the threshold that it acted on."""
@@ -49,8 +54,8 @@ class Trip:
         if state == _CLEAR and excess_mhz >= 0:
             state = _DWELLING
             self.timer_ms = terms.dwell_ms
-            self._held_ms = 0
-        left_ms = min(terms.longest_hold_s, _LONGEST_LEASE_S) * 1000 - self._held_ms
+            self.held_ms = 0
+        left_ms = min(terms.longest_hold_s, _LONGEST_LEASE_S) * 1000 - self.held_ms
         if state == _DWELLING:
             if excess_mhz < 0:
                 state = _CLEAR
@@ -71,6 +76,7 @@ class Trip:
             state = _CLEAR
         self.state = state
         self.active = state in (_HOLDING, _RELEASING)
+        self.outlasted = state == _SPENT
         if state in (_CLEAR, _SPENT):
             self.timer_ms = 0
 
@@ -79,6 +85,10 @@ class Relay:
     """`low` is a shallower trip that only keeps the board from starting.
 
     A gateway's terms take the place of the board's own for as long as their lease runs.
+
+    A low frequency may outlast the longest hold. Loads that then made up what they had missed would
+    draw more than before it. So they go on holding back, and after the recovery a thermostat does
+    so for `holdback_ms` more: a random time of up to four times the event's length.
     """
 
     def __init__(self, random_bits: "Callable[[int], int]") -> None:
@@ -86,9 +96,12 @@ class Relay:
         self.absorb = Trip(random_bits)
         self.low = Trip(random_bits)
         self.busy = False
+        # Whether a gateway gave the threshold on which `absorb` acts.
+        self.told_to_absorb = False
         self.millihertz = 0
         self.terms: messages.Arm | None = None
-        self.lease_ms = 0
+        self.lease_ms = self.holdback_ms = 0
+        self._random_bits = random_bits
         self._trips = (self.shed, self.absorb, self.low)
         self._drawn_mhz = random_bits(8)
 
@@ -97,6 +110,7 @@ class Relay:
         self.terms = terms if self.lease_ms else None
 
     def elapse(self, ms: int) -> None:
+        self.holdback_ms = max(0, self.holdback_ms - ms)
         for trip in self._trips:
             trip.elapse(ms)
 
@@ -104,7 +118,7 @@ class Relay:
         for trip in self._trips:
             if 0 < trip.timer_ms < soonest_ms:
                 soonest_ms = trip.timer_ms
-        return soonest_ms
+        return self.holdback_ms if 0 < self.holdback_ms < soonest_ms else soonest_ms
 
     def update(self, config: Config) -> None:
         """Act on `millihertz`. A reading of 0 means unknown, which trips nothing."""
@@ -114,7 +128,13 @@ class Relay:
         default_mhz = edge_mhz + 30 + self._drawn_mhz
         terms = self.terms or config
         under_mhz = terms.under_mhz or default_mhz
-        self.shed.update(terms, fall_mhz, under_mhz)
+        shed = self.shed
+        outlasted = shed.outlasted
+        shed.update(terms, fall_mhz, under_mhz)
+        if outlasted and not shed.outlasted:
+            self.holdback_ms = max(self.holdback_ms, shed.held_ms // 64 * self._random_bits(8))
         self.low.update(terms, fall_mhz, min(edge_mhz, under_mhz))
+        if not self.absorb.active:
+            self.told_to_absorb = bool(self.terms and self.terms.over_mhz)
         self.absorb.update(terms, -fall_mhz, terms.over_mhz or default_mhz)
-        self.busy = bool(self.shed.state or self.absorb.state or self.low.state)
+        self.busy = bool(shed.state or self.absorb.state or self.low.state or self.holdback_ms)

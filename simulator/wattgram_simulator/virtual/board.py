@@ -83,6 +83,7 @@ class VirtualBoard:
             "raw": last_status == RAW_SOFT_RESET,
             "options": {
                 "id": board_id,
+                "was_reset": last_status is not None,
                 "hz": self.hz,
                 "probes": self.probes,
                 "temperature_c": _START_TEMPERATURE_C,

@@ -53,7 +53,12 @@ def test_under_packets_it_absorbs_only_when_the_gateway_has_armed_it():
     bench.order()
     bench.hertz(60_500)
     assert (bench.run(5).on, bench.reason) == (0, m.WAITING)
-    bench.tell(m.Arm(900, 300, 300, 0, 900, 120))
+    for over_mhz in 0, m.NEVER:
+        bench.tell(m.Arm(900, 300, over_mhz, 0, 900, 120))
+        assert not bench.on
+    bench.hertz(60_000)
+    bench.run(120).tell(m.Arm(900, 300, 300, 0, 900, 120))
+    bench.hertz(60_500)
     assert (bench.on, bench.reason) == (1, m.ABSORBING)
 
 
@@ -80,14 +85,24 @@ def test_a_dip_shorter_than_the_dwell_does_nothing():
     assert bench.until(lambda: not bench.on) == 3
 
 
-def test_a_frequency_that_stays_low_is_held_for_no_longer_than_the_longest_hold():
+def test_after_the_longest_hold_it_runs_only_to_opt_out_while_the_frequency_stays_low():
     bench = heating()
     bench.hertz(59_000)
-    assert 915 <= bench.until(lambda: bench.on) <= 1020
-    assert bench.run(2000).on
-    bench.hertz(60_000)
-    bench.hertz(59_000)
-    assert not bench.on
+    assert 915 <= bench.until(lambda: bench.reason != m.SHED) <= 1020
+    assert (bench.run(2000).on, bench.reason) == (0, m.LOW_FREQUENCY)
+    assert bench.run(60, 48_000).on
+    assert not bench.run(1, 49_700).on
+
+
+def test_after_a_long_event_thermostats_come_back_over_four_times_its_length():
+    waits = []
+    for seed in range(20):
+        bench = heating(seed, longest_hold_s=10, release_s=10)
+        bench.hertz(59_000)
+        bench.run(200).hertz(60_000)
+        waits.append(bench.until(lambda bench=bench: bench.on))
+    assert min(waits) < 200
+    assert 600 < max(waits) <= 800
 
 
 def test_an_unknown_frequency_sheds_nothing():

@@ -15,6 +15,11 @@ def _is_low(millihertz: int) -> bool:
     return millihertz <= 50000 - LOW_50_MHZ or 55000 <= millihertz <= 60000 - LOW_60_MHZ
 
 
+def is_high(millihertz: int) -> bool:
+    """As far above nominal as a low frequency is below it, and short of any board's default."""
+    return 50000 + LOW_50_MHZ <= millihertz < 55000 or millihertz >= 60000 + LOW_60_MHZ
+
+
 class Gauge:
     """A median of the last boards heard, one reading each, so that one cannot mislead a site."""
 

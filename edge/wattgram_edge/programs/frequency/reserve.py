@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from wattgram_edge.programs import fitness
 from wattgram_edge.programs.frequency.curve import Curve
 from wattgram_edge.programs.frequency.events import EventLog
-from wattgram_edge.programs.frequency.gauge import Gauge
+from wattgram_edge.programs.frequency.gauge import Gauge, is_high
 from wattgram_edge.programs.frequency.ladder import Ladder
 from wattgram_edge.programs.roster import Board, Roster
 from wattgram_edge.programs.schedule import Response
@@ -22,6 +22,10 @@ from wattgram_protocols.link.messages import NEVER, Arm
 # It outlasts an event that takes the network with it.
 _LEASE_S = 900
 _DISARM = Arm(0, 0, 0, 0, 0, 0)
+# Keeps a board from absorbing by its own settings. One that already does lets go within 10 s.
+_DO_NOT_ABSORB = Arm(
+    lease_s=300, under_mhz=0, over_mhz=NEVER, dwell_ms=0, longest_hold_s=0, release_s=10
+)
 _REVIEW_S = 5.0
 _CONFIRM_S = 0.5
 _LOW_LASTS_S = 10.0
@@ -77,6 +81,8 @@ class Reserve:
         self._told: dict[Board, tuple[float, Arm]] = {}
         self._unconfirmed: dict[Board, float] = {}
         self._running: set[Board] = set()
+        self._limited = False
+        self._seeing_high: dict[Board, None] = {}
         # By id, to outlast a network cut that comes between a record and its receipt.
         self._taken: dict[Hashable, tuple[int, int, int]] = {}
 
@@ -93,7 +99,12 @@ class Reserve:
                 ladder.remove(board)
         answers: list[tuple[Any, ...]] = []
         self._unconfirmed.pop(board, None)
-        if self._response or report.under_mhz or report.over_mhz:
+        if is_high(report.millihertz) or report.reason == messages.ABSORBING:
+            self._seeing_high[board] = None
+            self.busy = True
+        elif self._seeing_high:
+            self._seeing_high.pop(board, None)
+        if self._response or report.under_mhz or report.over_mhz or self._must_not_absorb(board):
             arm = self._arm(board)
             told_s, told = self._told.get(board, (-math.inf, None))
             stale = now - told_s > _LEASE_S / 8 or told != arm
@@ -119,7 +130,7 @@ class Reserve:
         for ladder in (self.under, self.over):
             ladder.remove(board)
             ladder.changed.pop(board, None)
-        for book in (self._unconfirmed, self._untold, self._told):
+        for book in (self._unconfirmed, self._untold, self._told, self._seeing_high):
             book.pop(board, None)
         self._ranked.clear()
 
@@ -127,6 +138,9 @@ class Reserve:
         """Return (board id, message) pairs to send."""
         self._follow_event(now)
         self._take_terms(now, response if self.gauge.nominal_hz else None)
+        if self._limited != (room_w < math.inf):
+            self._limited = not self._limited
+            self._untold |= self._seeing_high
         if self._response and self._curve and not self._is_in_event(self._curve):
             if now >= self._review_s:
                 self._review(now)
@@ -141,7 +155,7 @@ class Reserve:
         while self._untold and len(told) < _TOLD_PER_TICK:
             told[self._untold.popitem()[0]] = None
         waiting = self._response or self._switched_w or self._untold or self.withheld_w
-        self.busy = bool(waiting) or now < self.low_until_s
+        self.busy = bool(waiting or self._seeing_high) or now < self.low_until_s
         return [(board.id, self._tell(now, board)) for board in told]
 
     def _is_in_event(self, curve: Curve) -> bool:
@@ -269,15 +283,22 @@ class Reserve:
         ranked = self._ranked[ladder]
         return (b for b in ranked if b not in ladder.levels and ladder.is_ready(now, b))
 
+    def _must_not_absorb(self, board: Board) -> bool:
+        """On a generator the frequency can stay high, and every board would start at once."""
+        sold = self._response and self._response.over_kw
+        return self._limited and board in self._seeing_high and not sold
+
     def _arm(self, board: Board) -> Arm:
         """On an armed site a board with no level holds still, or the curve would be steeper."""
         response = self._response
+        if self._must_not_absorb(board):
+            return _DO_NOT_ABSORB
         if response is None:
             return _DISARM
         return Arm(
             _LEASE_S,
             self.under.levels.get(board, NEVER) if response.under_kw else 0,
-            self.over.levels.get(board, NEVER) if response.over_kw else 0,
+            self.over.levels.get(board, NEVER) if response.over_kw or self._limited else 0,
             response.dwell_ms,
             response.longest_hold_s,
             response.release_s,

@@ -10,13 +10,20 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-__all__ = ("I2C", "UART", "WDT", "Pin", "Timer", "mem32", "reset", "unique_id")
+__all__ = ("I2C", "UART", "WDT", "Pin", "Timer", "mem32", "reset", "reset_cause", "unique_id")
+
+PWRON_RESET = 1
+WDT_RESET = 3
 
 _timers: "list[Timer]" = []
 
 
 def unique_id() -> bytes:
     return bytes.fromhex(world.options["id"])
+
+
+def reset_cause() -> int:
+    return WDT_RESET if world.options.get("was_reset") else PWRON_RESET
 
 
 def reset() -> None:
