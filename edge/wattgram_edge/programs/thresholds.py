@@ -26,6 +26,8 @@ from wattgram_protocols.link.messages import Signal, Threshold
 _DEAL_EVERY_S = 5.0
 # Thresholds are dealt this share of the reference ahead of each signal.
 _AHEAD = 0.1
+# An even margin against chatter would make the power trail a moving reference by this share of a load.
+_TRAIL = WORTH_SWITCHING - 0.5
 # A threshold stays a small integer on a board, and so fits its message.
 _MOST_W = (1 << 30) - 1
 
@@ -59,6 +61,9 @@ class Thresholds:
         self._period_s = policy.period_s
         self._number = levers.rng.getrandbits(16)
         self._end_s = -math.inf
+        self._reference_kw: float | None = None
+        self._heading = 0
+        """1 if the reference last rose, and -1 if it last fell."""
         self._sides: tuple[_Side, ...] = ()
         self._dealt: dict[Board, int] = {}
         self._switching: dict[Board, tuple[float, int]] = {}
@@ -95,6 +100,7 @@ class Thresholds:
         self._switching = {b: each for b, each in self._switching.items() if each[0] > now}
         expected_w = sum(change_w for _, change_w in self._switching.values())
         error_w = min(levers.shortfall_w(), max(0.0, levers.guard.room_w(now))) - expected_w
+        self._note_heading(levers.reference.reference_kw)
         rising, falling = self._sides
         outgoing = self._advance(now, rising if error_w > 0 else falling, abs(error_w))
         return self._deal(now, rising) + self._deal(now, falling) + outgoing
@@ -103,13 +109,20 @@ class Thresholds:
         levers = self._levers
         return levers.reference.reference_kw is not None and not levers.lead.holds(now)
 
+    def _note_heading(self, reference_kw: float | None) -> None:
+        last_kw, self._reference_kw = self._reference_kw, reference_kw
+        if last_kw is not None and reference_kw is not None and reference_kw != last_kw:
+            self._heading = 1 if reference_kw > last_kw else -1
+
     def _advance(self, now: float, side: _Side, wanted_w: float) -> Outgoing:
+        """A load is switched sooner with the reference's last move, and later against it."""
+        worth = WORTH_SWITCHING - _TRAIL * (self._heading if side.rising else -self._heading)
         passed = []
         while side.waiting:
             threshold_w, board = side.waiting[0]
             rated_w = board.report.rated_w
             if side.can_switch(board) and board.free_s <= now:
-                if wanted_w < WORTH_SWITCHING * rated_w:
+                if wanted_w < worth * rated_w:
                     break
                 wanted_w -= rated_w
                 self._switching[board] = now + CONFIRM_S, rated_w if side.rising else -rated_w
