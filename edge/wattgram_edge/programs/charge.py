@@ -33,10 +33,15 @@ class Charge:
 
     __slots__ = ("_heated_mc", "_risen_mc", "empty_mc", "full_mc", "level_mc", "needy")
 
-    def __init__(self) -> None:
+    def __init__(self, learned: tuple[float, float] = (0.0, 0.0)) -> None:
         self.level_mc = self.empty_mc = self.full_mc = 0
         self.needy = False
-        self._heated_mc = self._risen_mc = 0.0
+        self._heated_mc, self._risen_mc = learned
+
+    @property
+    def learned(self) -> tuple[float, float]:
+        """The heat put in as degrees of the whole tank, and the rise that it made at the probe."""
+        return self._heated_mc, self._risen_mc
 
     def hear(self, before: Report, report: Report, span_s: float) -> int:
         """Take a report and the one before it. Return the urgency, from 0 (full) to 100."""

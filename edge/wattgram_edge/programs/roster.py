@@ -71,6 +71,8 @@ class Roster:
 
     def __init__(self) -> None:
         self.boards: dict[Hashable, Board] = {}
+        self.charges: dict[str, Charge] = {}
+        """By the `repr` of a board's id. What is learned of a tank outlasts its silences."""
         self.power_w = 0
         self.doubtful_w = 0
         self.doubtful: set[Board] = set()
@@ -102,6 +104,7 @@ class Roster:
         board = self.boards.pop(id, None)
         if board is None:
             board = Board(id, report)
+            board.charge = self.charges.setdefault(repr(id), board.charge)
             board.heard_s, board.turn = now, len(self.boards) * _GOLDEN % 1
         else:
             self._count(board, -1)

@@ -26,7 +26,7 @@ from wattgram_protocols.link.messages import Signal, Threshold
 _DEAL_EVERY_S = 5.0
 # Thresholds are dealt this share of the reference ahead of each signal.
 _AHEAD = 0.1
-# An even margin against chatter would make the power trail a moving reference by this share of a load.
+# An even margin against chatter would leave the power this share of a load behind the reference.
 _TRAIL = WORTH_SWITCHING - 0.5
 # A threshold stays a small integer on a board, and so fits its message.
 _MOST_W = (1 << 30) - 1

@@ -153,6 +153,7 @@ class Core:
         self._recorder.end_row()
         self.ledger.drop_expired(self._clock.read())
         self._forecasts.collect(self._clock.read())
+        self._forecasts.keep_stores()
         if self._events:
             self._events.collect(self._clock.read())
         await self.store.close()

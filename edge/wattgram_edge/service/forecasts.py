@@ -1,6 +1,7 @@
 """Keeps what a service has learned and declared across restarts, and answers for its forecast."""
 
 import logging
+import math
 from datetime import UTC, datetime, tzinfo
 from typing import TypeVar
 
@@ -9,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 from wattgram_edge.programs.allocation.baselines import Baselines, Saved, Steps
 from wattgram_edge.programs.declarations import Declared
 from wattgram_edge.programs.forecast.series import total
+from wattgram_edge.programs.forecast.stores import LearnedStores
 from wattgram_edge.programs.group import Group
 from wattgram_edge.programs.site import Site
 from wattgram_edge.service.clock import Now
@@ -18,6 +20,9 @@ from wattgram_protocols.mqtt.forecast import STEP_S, ForecastResult
 __all__ = ["ForecastBook"]
 
 _BASELINES = TypeAdapter(Saved)
+_STORES = TypeAdapter(LearnedStores)
+# Tanks and rooms are learned slowly, and a large site's record is long, so this spares the disk.
+_STORES_EVERY_S = 3600.0
 
 _log = logging.getLogger(__name__)
 _T = TypeVar("_T")
@@ -33,6 +38,8 @@ class ForecastBook:
         self._saved: list[Declared] = []
         self._weighed_s: float | None = None
         self._own: Steps | None = None
+        self._stores = LearnedStores()
+        self._stores_s = math.inf
 
     async def restore(self, now: Now) -> None:
         decisions = self._decisions
@@ -44,6 +51,9 @@ class ForecastBook:
         if isinstance(decisions, Site):
             decisions.set_clock(*now, self._zone)
             decisions.levers.forecaster.history.restore(await self._store.spells())
+            self._stores = await self._state("stores", _STORES) or self._stores
+            self._stores.restore(decisions.roster, decisions.learner.rooms)
+            self._stores_s = now.monotonic_s + _STORES_EVERY_S
         elif saved := await self._state("baselines", _BASELINES):
             decisions.baselines.restore(now.monotonic_s, saved.moved(now.to_monotonic(0)))
             self._own = decisions.baselines.own
@@ -56,6 +66,9 @@ class ForecastBook:
             changed = decisions.levers.forecaster.history.changed
             while changed:
                 self._store.put_spell(changed.popitem()[1])
+            if now.monotonic_s >= self._stores_s:
+                self._stores_s = now.monotonic_s + _STORES_EVERY_S
+                self.keep_stores()
         promised = isinstance(decisions, Group) and self._keep_baselines(now, decisions.baselines)
         made = decisions.declarations.whole()
         if made == self._saved:
@@ -64,6 +77,15 @@ class ForecastBook:
         ahead_s = now.utc_s - now.monotonic_s
         self._store.put_declared([each._replace(start_s=each.start_s + ahead_s) for each in made])
         return True
+
+    def keep_stores(self) -> None:
+        """Hand over what has been learned of tanks and rooms. Call it before closing."""
+        restored = self._stores_s < math.inf
+        if restored and isinstance(site := self._decisions, Site):
+            stores = LearnedStores.of(site.roster, site.learner.rooms)
+            if stores != self._stores:
+                self._stores = stores
+                self._store.put_state("stores", stores.model_dump_json())
 
     def _keep_baselines(self, now: Now, baselines: Baselines) -> bool:
         """A new baseline for the services is a promise. New parts of it can wait for the disk."""

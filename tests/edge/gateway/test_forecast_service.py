@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from support import reports
 from support.mosquitto import Mosquitto
 from support.services import Heater, gateway_config, until
 from wattgram_edge.gateway import Gateway
@@ -74,6 +75,25 @@ def test_a_restart_keeps_a_declared_baseline(tmp_path, op, size):
     declared_kw = asyncio.run(with_a_heater(config, declare))
     status = asyncio.run(restart())
     assert status.devices == 0 and status.baseline_kw == declared_kw > 4
+
+
+def test_a_restart_keeps_what_was_learned_of_tanks_and_rooms(tmp_path):
+    """The tank's probe warms 2.5 times as fast as all of its water could, so it is in layers."""
+
+    async def battery(teach=False):
+        async with Gateway(config) as gateway:
+            site, now = gateway._site, time.monotonic()
+            if teach:
+                site.learner.rooms.add_fits([(2.0, 1.5, 300.0)] * 3)
+                for minute in range(20):
+                    heating = reports.running(temperature_mc=20_000 + 555 * minute)
+                    site.report(now - 60 * (20 - minute), b"tank", heating)
+            site.report(now, b"tank", reports.idle(temperature_mc=30_000))
+            return site.roster.stored_wh, site.battery(now).rooms_lag_h
+
+    config = gateway_config(tmp_path)
+    assert asyncio.run(battery()) == (pytest.approx(-5700, rel=0.02), 0)
+    assert asyncio.run(battery(teach=True)) == asyncio.run(battery()) == (0, 0.75)
 
 
 def test_a_new_weather_forecast_replaces_those_that_it_outlasts(tmp_path):

@@ -54,6 +54,10 @@ class Learner:
         self._battery: Battery | None = None
         self._boards = 0
 
+    @property
+    def rooms(self) -> Rooms:
+        return self._rooms
+
     def observe(self, now: float) -> None:
         """Call every few seconds."""
         self.follow(now)

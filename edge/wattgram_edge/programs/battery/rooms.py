@@ -68,7 +68,16 @@ class Rooms:
         moments = columns.transpose(0, 2, 1) @ columns
         gains = (np.linalg.pinv(moments[:, :2, :2]) @ moments[:, :2, 2:])[..., 0]
         best = int(np.argmax((gains * moments[:, :2, 2]).sum(axis=1)))
-        self._fits.append((*gains[best], _LAGS_S[best]))
+        c_per_hour, swing_c = gains[best].tolist()
+        self.add_fits([(c_per_hour, swing_c, float(_LAGS_S[best]))])
+
+    @property
+    def fits(self) -> list[tuple[float, float, float]]:
+        """From each recent trace: degrees for an hour of running, the swing, and the lag."""
+        return list(self._fits)
+
+    def add_fits(self, fits: Sequence[tuple[float, float, float]]) -> None:
+        self._fits.extend(fits)
         if len(self._fits) >= _FEWEST_TRACES:
             c_per_hour, swing_c, lag_s = np.median(self._fits, axis=0).tolist()
             if c_per_hour > _SLOWEST_C_PER_H:
