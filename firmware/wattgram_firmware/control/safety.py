@@ -38,7 +38,8 @@ class Safety:
         self._stillness = Stillness()
         # What earlier runs have left of the time to rise, or 0 for all of it.
         self._left_ms = 0
-        self._moved_in_run = False
+        # How long this run had lasted when the reading last moved. That part was not blind.
+        self._moving_ms = 0
 
     def sense(self, config: Config, now_ms: int, temperature_mc: int, valid_ms: int) -> None:
         self.valid_ms = valid_ms
@@ -48,11 +49,12 @@ class Safety:
             if self._left_ms and self.timer_ms:
                 self.timer_ms = self._rise_ms(config)
             self._left_ms = 0
-            self._moved_in_run = True
+            self._moving_ms = max(0, self._rise_ms(config) - self.timer_ms)
         if self.timer_ms and abs(temperature_mc - self._mark_mc) >= _MOVED_MC:
             self.timer_ms = 0 if self._stalled else self._rise_ms(config)
             self._stalled = False
             self._mark_mc = temperature_mc
+            self._moving_ms = 0
 
     def sense_upper(self, config: Config, upper_mc: int) -> None:
         """Take the upper probe's reading, or 0 for none."""
@@ -63,6 +65,7 @@ class Safety:
         elif self._upper_mark_mc + _MOVED_MC <= upper_mc <= config.high_mc and not self._stalled:
             self.timer_ms = self._rise_ms(config)
             self._upper_mark_mc = upper_mc
+            self._moving_ms = 0
 
     def _rise_ms(self, config: Config) -> int:
         short_mc = config.set_mc - self._temperature_mc
@@ -83,10 +86,13 @@ class Safety:
         if state == HEAT:
             self.timer_ms = self._left_ms or self._rise_ms(config)
         elif self.timer_ms:
-            # The next run gets its minimum on time, since a moment's heat would prove nothing.
-            self._left_ms = 0 if self._moved_in_run else max(self.timer_ms, config.min_on_s * 1000)
+            # The last run gets its minimum on time, since a moment's heat would prove nothing.
+            # It gets that once, or a failing probe that cut every run short would never stall.
+            least_ms = config.min_on_s * 1000
+            had_it = 0 < self._left_ms <= least_ms
+            self._left_ms = max(self.timer_ms + self._moving_ms, 0 if had_it else least_ms)
             self.timer_ms = 0
-        self._moved_in_run = False
+        self._moving_ms = 0
         self._mark_mc = self._temperature_mc
 
     def time_up(self) -> None:

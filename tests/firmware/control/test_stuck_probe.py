@@ -25,6 +25,25 @@ def test_packets_that_move_nothing_add_up_to_a_stop():
     assert heated_s == 5400
 
 
+def test_a_packet_in_which_the_probe_sticks_counts_from_then():
+    bench = Bench(temperature_mc=49_500).run(200)
+    bench.grant(1500)
+    heated_s = bench.run(300).run(0, 49_800).until(lambda: not bench.on)
+    while bench.reason != m.NO_RISE:
+        heated_s += packet(bench)
+    assert heated_s == 5400
+
+
+def test_runs_that_a_failing_probe_cuts_short_add_up_too():
+    bench = Bench(temperature_mc=45_000).run(200).run(100, None)
+    heated_s = 0
+    while bench.run(0, 45_000).on and heated_s < 6000:
+        heated_s += bench.run(0, None).until(lambda: not bench.on)
+        bench.run(60)
+    assert bench.reason == m.NO_RISE
+    assert heated_s <= 5430
+
+
 def test_packets_that_move_the_reading_a_little_never_do():
     bench = Bench(temperature_mc=49_500).run(200)
     assert [packet(bench, 400) for _ in range(30)] == [300] * 30
