@@ -10,6 +10,7 @@ from wattgram_edge.coordinator import Coordinator, CoordinatorConfig
 from wattgram_edge.gateway import Gateway
 from wattgram_protocols.mqtt.group import Batch
 from wattgram_protocols.mqtt.group_codec import encode_batch
+from wattgram_protocols.mqtt.operations import validate_request
 from wattgram_protocols.mqtt.requests import TargetRequest
 
 BATCH = encode_batch(Batch(1, 0, 3, 9.0, 0.0, 0.0, 1.0, 2.0, (), ()))
@@ -148,4 +149,28 @@ def test_the_documented_access_rules_keep_one_gateway_from_commanding_another(tm
             assert neighbour.heard == []
 
     with Mosquitto(users=users, acl=rules) as broker:
+        asyncio.run(main(broker))
+
+
+@pytest.mark.parametrize(
+    "order", [{"op": "regulation", "swing": 0.5}, {"op": "ramp", "share": 0.3}]
+)
+def test_a_restart_keeps_the_groups_declared_baseline(tmp_path, order):
+    async def main(broker):
+        heater, config = Heater(1), gateway_config(tmp_path, broker.url, coordinator="town")
+        async with (
+            coordinator(tmp_path, {"url": broker.url}) as town,
+            Gateway(config) as gateway,
+            heater.talking_to(gateway.address),
+        ):
+            await gateway.enrol(heater.id, heater.key, "Tank")
+            await town.perform(TargetRequest(id="t", power_kw=5, duration_s=600))
+            await until(lambda: town.status().power_kw)
+            await asyncio.sleep(2.5)
+            await town.perform(validate_request({"id": "r", "duration_s": 600, **order}))
+            declared_kw = await until(lambda: town.status().baseline_kw)
+        async with coordinator(tmp_path, {"url": broker.url}) as town:
+            assert town.status().baseline_kw == declared_kw
+
+    with Mosquitto() as broker:
         asyncio.run(main(broker))

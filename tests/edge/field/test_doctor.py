@@ -66,8 +66,8 @@ def test_a_sound_coordinator_has_no_problem(tmp_path, name, more, has_run):
     if has_run:
         open_database(tmp_path / "town.db", "coordinator").close()
     findings = list(examine(file))
-    assert "the coordinator town" in findings[0].text
     assert [f.text for f in findings if f.level == "problem"] == []
+    assert "the coordinator town" in findings[0].text
 
 
 def foreign_database(site):

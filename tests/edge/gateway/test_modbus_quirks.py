@@ -1,10 +1,13 @@
 """What real meters and batteries do that their manuals do not mention."""
 
 import asyncio
+import tomllib
 from datetime import datetime, timedelta
+from importlib.metadata import version
 from types import SimpleNamespace
 
 import pytest
+from packaging.requirements import Requirement
 from pydantic import ValidationError
 
 from support.modbus_battery import METER, REMOTE, TABLES, Inverter
@@ -157,3 +160,10 @@ def test_a_car_falls_back_when_the_meter_is_lost(tmp_path, monkeypatch, limit, k
     monkeypatch.setattr("wattgram_edge.gateway.modbus.driver._REQUEST_S", 0)
     monkeypatch.setattr("wattgram_edge.gateway.modbus.meter._MEAN_S", 0.3)
     asyncio.run(main())
+
+
+def test_a_pymodbus_that_takes_other_arguments_cannot_be_installed(request):
+    """Before 3.10, `device_id` was called `slave`."""
+    project = tomllib.loads((request.config.rootpath / "pyproject.toml").read_text())["project"]
+    (needed,) = map(Requirement, project["optional-dependencies"]["modbus"])
+    assert "3.9.2" not in needed.specifier and version("pymodbus") in needed.specifier
