@@ -71,14 +71,15 @@ class Simulation:
             seed,
             self.notes.append,
         )
-        surroundings = replace(inputs.surroundings(spec), tanks=tanks)
-        self._fleet = fleet = Fleet(spec, surroundings, seed, WEEK_S)
+        self._surroundings = replace(inputs.surroundings(spec), tanks=tanks)
+        self._fleet = fleet = Fleet(spec, self._surroundings, seed, WEEK_S)
         fleet.learn(-getattr(spec, "learned_days", 7) * DAY_S, -START_S)
         fleet.run_until(-_JOIN_S, _PHYSICS_MS)
         self._network = network = fleet.connect()
         fleet.run_until(0, _PHYSICS_MS)
         fleet.grid = grid
         self._clock = SimulatedClock(lambda: fleet.now_s, network.epoch_s)
+        self._physics_ms, self._record_ms = _PHYSICS_MS, 1000 * RECORD_EVERY_S
         self._ids = count(1)
         folder = tempfile.TemporaryDirectory(prefix="wattgram-", ignore_cleanup_errors=True)
         self._folder = Path(folder.name)
@@ -134,9 +135,9 @@ class Simulation:
     def _mean_kw(self, span_ms: int) -> float:
         fleet, kw_ms = self._fleet, 0.0
         end_ms = fleet.now_ms + span_ms
-        while (step_ms := min(_PHYSICS_MS, end_ms - fleet.now_ms)) > 0:
+        while (step_ms := min(self._physics_ms, end_ms - fleet.now_ms)) > 0:
             kw_ms += fleet.step(step_ms) * step_ms
-            if fleet.now_ms % (1000 * RECORD_EVERY_S) < step_ms:
+            if fleet.now_ms % self._record_ms < step_ms:
                 for service in self._services.values():
                     service.record()
         return kw_ms / span_ms
