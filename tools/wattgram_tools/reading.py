@@ -12,7 +12,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--select",
         metavar="NAME",
         action="append",
-        help="a column, a sheet, or a value such as a node that picks rows; may be repeated",
+        help="a column, a sheet, or a value such as a node that picks rows; may be repeated,"
+        " and columns of power are then added",
     )
     parser.add_argument("--timezone", metavar="ZONE", help="such as Europe/Paris or UTC-05:00")
     parser.add_argument("--unit", help="the unit of a file's values, such as L/h, F or kWh")

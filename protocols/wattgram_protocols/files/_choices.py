@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from wattgram_protocols.errors import InputError
+from wattgram_protocols.files._blocks import split_blocks
 from wattgram_protocols.files._layouts import straighten
 from wattgram_protocols.files._quantities import IDENTIFIER, QUANTITIES, Quantity
 from wattgram_protocols.files._sheets import Sheet
@@ -31,8 +32,7 @@ def one_table(sheets: Sequence[Sheet], quantity: Quantity, wanted: list[str]) ->
         wanted[:] = [w for w in wanted if w.lower() not in (sheet.name.lower() for sheet in named)]
     groups: dict[tuple[str, ...], list[tuple[str, Table]]] = {}
     for sheet in sheets:
-        if found := find_table(sheet):
-            table = straighten(found)
+        if table := _first_table(sheet, quantity, wanted):
             groups.setdefault(tuple(filter(None, table.words)), []).append((sheet.name, table))
     if not groups:
         raise InputError("has no rows of numbers. It should be a table, or one value a line")
@@ -54,11 +54,25 @@ def one_table(sheets: Sequence[Sheet], quantity: Quantity, wanted: list[str]) ->
     return replace(first, names=(*first.names, "sheet"), rows=rows, lines=lines, notes=tuple(notes))
 
 
+def _first_table(sheet: Sheet, quantity: Quantity, wanted: list[str]) -> Table | None:
+    """Of tables one below another, the first with a wanted column, or else with the quantity."""
+    tables = [straighten(found) for block in split_blocks(sheet) if (found := find_table(block))]
+    if len(tables) < 2:
+        return next(iter(tables), None)
+    named = [table for table in tables if {*map(words, wanted)} & {*table.words}]
+    table = (named or [table for table in tables if named_columns(table, quantity)] or tables)[0]
+    note = (
+        f"Read one of {len(tables)} tables, from line {table.lines[0]}; "
+        "--select with a column's name picks another."
+    )
+    return replace(table, notes=(*table.notes, note))
+
+
 def select(
     table: Table, wanted: list[str], optional: bool, notes: list[str]
-) -> tuple[Table, int | None]:
-    """The rows that the names pick, and the column if one of them names a column."""
-    chosen = None
+) -> tuple[Table, list[int]]:
+    """The rows that the names pick, and the columns that they name."""
+    chosen = []
     for name in wanted:
         columns = [at for at in range(len(table.names)) if table.types[at] in (NUMBER, BLANK)]
         exact = [
@@ -69,7 +83,7 @@ def select(
         if not exact and (picked := _rows_with(table, name)):
             table = picked
         elif len(exact or near) == 1:
-            chosen = (exact or near)[0]
+            chosen += exact or near
         elif exact or near:
             raise InputError(
                 f"--select {name} fits several columns: {listing(map(table.label, exact or near))}"
@@ -84,7 +98,7 @@ def select(
             raise InputError(
                 f"has no column or value {name}.{hint} --select can be: {listing(names)}"
             )
-    return table, chosen
+    return table, list(dict.fromkeys(chosen))
 
 
 def _bare(name: str) -> str:
@@ -183,15 +197,19 @@ def value_column(table: Table, kind: str, taken: set[int], notes: list[str]) -> 
     return found[0]
 
 
-def device_columns(table: Table, taken: set[int], unit: str | None, notes: list[str]) -> list[int]:
-    """Every column of numbers that may be a device's power or energy. `unit` is the user's."""
-    numeric = [at for at, kind in enumerate(table.types) if kind in (NUMBER, BLANK)]
+def power_columns(table: Table, taken: set[int], unit: str | None) -> list[int]:
+    """Every column of numbers that may be a power or an energy. `unit` is the user's."""
     barred = {*table.find(QUANTITIES["power"].never), *table.find(r"\bid$|^(meter|device)$")}
     if not unit and table.find(r"^power [mk]?w$"):
         # Beside a total that names its unit, a column that names none is some other quantity.
         barred |= set(table.find(r"^(?!.*\b([mk]?wh?|(kilo|mega)?watts?)\b)"))
-    found = [at for at in numeric if at not in taken | barred and table.types[at] == NUMBER]
-    if not found:
+    return [at for at, t in enumerate(table.types) if t == NUMBER and at not in taken | barred]
+
+
+def device_columns(table: Table, taken: set[int], unit: str | None, notes: list[str]) -> list[int]:
+    """The `power_columns`, with a note of what is left out."""
+    numeric = [at for at, kind in enumerate(table.types) if kind in (NUMBER, BLANK)]
+    if not (found := power_columns(table, taken, unit)):
         raise InputError("has no column that looks like power")
     if others := [at for at in numeric if at not in {*taken, *found} and table.names[at]]:
         notes.append(f"Left out, as empty or not power: {listing(map(table.label, others))}.")
@@ -220,14 +238,18 @@ def refuse_mixed_rows(
         if at not in taken and not re.search("version|rev", table.words[at])
     ]
     keys = [at for at in keys if len(set(table.column(at))) > 1]
+    # Sensors each report in their own time, so theirs need never share a stamp.
+    telling = [at for at in keys if table.words[at] == "entity id"]
     # Weather stations file the odd special report at the time of a routine one.
     if distinct < len(moments) * (0.8 if kind == "weather" else 1):
         splits = {at: len(set(zip(moments, table.column(at), strict=True))) for at in keys}
         if keys and max(splits.values()) > distinct:
-            at = max(keys, key=lambda at: (splits[at], table.types[at] == TEXT))
-            raise InputError(
-                f"has several series, told apart by {table.label(at)}. Choose one with --select: "
-                f"{listing(sorted(filter(None, set(table.column(at)))))}"
-            )
+            telling.append(max(keys, key=lambda at: (splits[at], table.types[at] == TEXT)))
+    if telling:
+        at = telling[0]
+        raise InputError(
+            f"has several series, told apart by {table.label(at)}. Choose one with --select: "
+            f"{listing(sorted(filter(None, set(table.column(at)))))}"
+        )
     for at in set(keys) & {*table.find(r"node|station|region|area|zone|point|location|^name$")}:
         notes.append(f"Joined the rows of {listing(table.column(at))}; --select picks one.")

@@ -31,6 +31,8 @@ class Clock:
     """Each row's day number, where intervals have labels such as hour 3 or period 47."""
     ends: bool = False
     """The times are still the ends of their intervals."""
+    moved: bool = False
+    """The times were the ends of their intervals, and are now the starts."""
 
 
 class ClockReader:
@@ -40,6 +42,7 @@ class ClockReader:
         self, table: Table, roles: dict[str, int], intervals: bool, notes: list[str]
     ) -> None:
         self._table, self._roles, self._intervals, self._notes = table, roles, intervals, notes
+        self._moved = False
 
     def calendar(self, named_order: str | None, usual_order: str | None) -> Clock:
         """The time from dates, times of day and their parts."""
@@ -67,6 +70,7 @@ class ClockReader:
                 step_s = _shortest(second)
                 second = np.where(second == 0, DAY_S, second) if day is None else second
                 second, numbered, ends = second - step_s, True, False
+                self._moved = True
         if day is None:
             if "day" in self._roles:
                 return Clock((self._numbers("day") - 1) * DAY_S + second, dated=False)
@@ -74,16 +78,18 @@ class ClockReader:
         if not self._intervals:
             day = self._one_year(day)
         labelled = day if numbered and self._intervals else None
-        return Clock(day * DAY_S + second, True, self._offsets(clocks), repeated, labelled, ends)
+        offsets = self._offsets(clocks)
+        return Clock(day * DAY_S + second, True, offsets, repeated, labelled, ends, self._moved)
 
     def count(self, step_s: float | None, step_option: str) -> Clock:
         """The time from one column of plain numbers."""
         at = self._roles["count"]
         name, count = self._table.words[at], self._numbers("count")
         spacing = float(np.median(np.diff(np.unique(count)))) if np.ptp(count) else 1.0
+        ends = self._intervals and re.search(ENDING, name) is not None
         for per_second in (1, 1e3, 1e6, 1e9):
             if count.min() / per_second > 3e8 and count.max() / per_second < 5e9:
-                return Clock(count / per_second, True, np.zeros(len(count)))
+                return Clock(count / per_second, True, np.zeros(len(count)), ends=ends)
         if np.ptp(count) > 1e10:
             self._refuse("count", int(np.abs(count - np.median(count)).argmax()), "a likely time")
         for pattern, unit_s in (
@@ -97,10 +103,14 @@ class ClockReader:
                 from_one = unit_s == 3600 and count.min() == 1 and self._intervals
                 return Clock(_each_day((count - from_one) * unit_s, unit_s), dated=False)
         label = self._table.label(at)
-        if count.min() > 20_000 and count.max() < 80_000 and ("date" in name or spacing < 0.042):
+        dates = "date" in name or spacing < 0.042 or spacing == 1 and re.search("start|from", name)
+        if count.min() > 20_000 and count.max() < 80_000 and dates:
             self._notes.append(f"Took {label} as a spreadsheet's day numbers.")
-            digits = 0 if spacing * DAY_S > 0.9 else 3
-            return Clock(np.round((count - _EXCEL_1970) * DAY_S, digits), dated=True)
+            wall_s = np.round((count - _EXCEL_1970) * DAY_S, 0 if spacing * DAY_S > 0.9 else 3)
+            # Saved with four decimals, a day number is up to 4.3 s from the minute that it means.
+            minutes_s = np.round(wall_s / 60) * 60
+            rounded = spacing * DAY_S > 50 and np.abs(wall_s - minutes_s).max() < 5
+            return Clock(minutes_s if rounded else wall_s, dated=True, ends=ends)
         in_seconds = spacing * DAY_S
         if (
             spacing < 0.001
@@ -117,6 +127,19 @@ class ClockReader:
         if name != "time" or spacing < 0.001 or (self._intervals and spacing < 10):
             self._notes.append(f"Took {label} as seconds; {step_option} gives another spacing.")
         return Clock(count, dated=False)
+
+    def lengths_s(self, end: int) -> Floats:
+        """From each row's start to the time of day in column `end`; NaN where that tells none."""
+        start = self._roles.get("clock", self._roles.get("stamp", end))
+        seconds = {
+            cell: (stamp.second or 0.0) if (stamp := parse_stamp(cell)) else np.nan
+            for cell in {*self._table.column(start), *self._table.column(end)}
+        }
+        length_s = np.array([seconds[r[end]] - seconds[r[start]] for r in self._table.rows]) % DAY_S
+        # 10:00 to 10:59, or to 10:59:59, is an hour.
+        length_s += (length_s % 60 == 59) + 60 * (length_s % 300 == 240)
+        # Anything longer may span a change of the clock, or several days.
+        return np.where((length_s > 0) & (length_s <= 3600), length_s, np.nan)
 
     def _cells(self, role: str) -> list[str]:
         return self._table.column(self._roles[role])
@@ -207,7 +230,7 @@ class ClockReader:
         if packed and (hour % 100 < 60).all():
             second = hour // 100 * 3600 + hour % 100 * 60
             if self._intervals and self._are_ends("hour", second):
-                second -= _shortest(second)
+                second, self._moved = second - _shortest(second), True
             return second, marked
         if hour.max() > 25:
             self._refuse("hour", int(hour.argmax()), "an hour of the day")
@@ -227,7 +250,7 @@ class ClockReader:
             self._notes.append(
                 "Hour 1 is the hour that ends at 01:00; each is stamped at its start."
             )
-            second -= 3600
+            second, self._moved = second - 3600, True
         if "interval" in roles and (part := self._numbers("interval", 12)).max() > 0:
             second += (part - (part.min() > 0)) * (900 if part.max() <= 4 else 300)
         return second, marked

@@ -1,18 +1,22 @@
 """Turns one column of a table into values in the project's units, one for each time."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wattgram_protocols.errors import InputError
-from wattgram_protocols.files import _choices
+from wattgram_protocols.files import _choices, _energy
+from wattgram_protocols.files._counter import Counter
 from wattgram_protocols.files._draws import as_flows, from_events
-from wattgram_protocols.files._energy import as_power
 from wattgram_protocols.files._layouts import lists_only_draws
+from wattgram_protocols.files._lengths import GAP_STEPS, Timing, intervals
 from wattgram_protocols.files._numbers import Floats, parse_numbers, unit_in
 from wattgram_protocols.files._quantities import QUANTITIES
-from wattgram_protocols.files._table import Table
+from wattgram_protocols.files._site import Site
+from wattgram_protocols.files._table import Table, words
 from wattgram_protocols.files._units import Units, UnknownUnitError
 from wattgram_protocols.files.series import ReadOptions, Series
 
@@ -26,30 +30,86 @@ _UNIT_IN_TITLE = re.compile(
 class Column:
     """`values` has the file's own numbers, one for each row and NaN where missing."""
 
-    def __init__(self, kind: str, table: Table, at: int, options: ReadOptions) -> None:
+    def __init__(self, kind: str, table: Table, at: int, site: Site, options: ReadOptions) -> None:
         self._kind, self._quantity, self._options = kind, QUANTITIES[kind], options
-        self._table, self._column = table, at
+        self._table, self._column, self._site = table, at, site
+        self._label = table.label(at)
         self._notes: list[str] = []
+        self._unit_given = False
+        self._said = words(options.unit or "")
+        self._counter: Counter | None = None
+        self.keeps_own_unit = options.select_optional
         self.values = self._numbers(at)
 
-    def series(self, time_s: Floats, step_s: float, dated: bool) -> Series:
-        """The series with its times as they are given: not yet counted from its start."""
-        notes = self._notes
-        values, amounts = self._convert(step_s)
-        rows = self._one_row_each(time_s, values)
-        time_s, values = time_s[rows], values[rows]
-        listed_s = time_s
-        if self._kind == "draws":
-            time_s, values = self._flows(rows, time_s, values, amounts, dated)
-        elif len(gaps := np.flatnonzero(np.diff(time_s) > 1.9 * step_s)):
-            longest_s = np.diff(time_s).max()
-            notes.append(f"There are gaps in time: {len(gaps)}, the longest {longest_s:g} s.")
-        if self._kind == "power" and amounts:
-            time_s, values = as_power(
-                time_s, values, step_s, self._table.label(self._column), notes
+    @property
+    def names_its_unit(self) -> bool:
+        return self._units(self._column).named
+
+    @property
+    def standing_kwh(self) -> float | None:
+        """After `series`: the level of energies that never fall, as in an idle total."""
+        counter = self._counter
+        return float(np.median(counter.kwh)) if counter and counter.never_falls() else None
+
+    def total(self, timing: Timing) -> Series:
+        """The same as `series`, for energies that are known to be a running total."""
+        self._said = "total"
+        self._notes.clear()
+        return self.series(timing)
+
+    def series(self, timing: Timing, registers: bool = False) -> Series:
+        """The series with its times as they are given: not yet counted from its start.
+
+        In one of a meter's `registers`, a blank cell does not lengthen the row before it.
+        """
+        values, amounts = self._convert(timing.step_s)
+        rows = self._one_row_each(timing.time_s, values)
+        counter, midnight = None, timing.midnight[rows]
+        if self._kind == "power" and amounts and "per row" not in self._said:
+            counter = Counter(timing.time_s[rows] + timing.step_s * timing.moved, values[rows])
+        self._counter = counter
+        sensor = self._site.lists_changes
+        if counter and (
+            "total" in self._said or _energy.is_total(counter, midnight, self._label, sensor)
+        ):
+            series = _energy.from_total(counter, midnight, timing.step_s, self._label, self._notes)
+        elif self._kind in ("power", "prices"):
+            series = self._intervals(timing, rows, values[rows], amounts, registers)
+        else:
+            time_s = listed_s = timing.time_s[rows] - timing.step_s * timing.ends
+            values = values[rows]
+            if self._kind == "draws":
+                time_s, values = self._flows(rows, time_s, values, amounts, timing.dated)
+            else:
+                self._note_gaps(time_s, timing.step_s)
+            series = Series(
+                time_s, values, None, timing.step_s, self._extras(rows, listed_s, time_s)
             )
-        extra = self._extras(rows, listed_s, time_s)
-        return Series(time_s, values, None, step_s, extra, notes=tuple(notes))
+        return replace(series, notes=tuple(self._notes), unit_given=self._unit_given)
+
+    def _intervals(
+        self, timing: Timing, rows: NDArray[np.intp], values: Floats, kwh: bool, registers: bool
+    ) -> Series:
+        grid = rows
+        if registers:
+            grid = np.unique(timing.time_s, return_index=True)[1]
+        time_s, length_s = intervals(timing, grid, self._kind == "prices")
+        if kwh and np.isnan(timing.stated_s[grid]).all():
+            way = -1 if timing.ends else 1
+            _energy.refuse_uneven(way * timing.time_s[grid][::way], timing.step_s, self._label)
+        own = np.searchsorted(timing.time_s[grid], timing.time_s[rows])
+        time_s, length_s = time_s[own], length_s[own]
+        self._note_gaps(time_s, length_s[:-1])
+        if kwh:
+            values = _energy.from_amounts(values, length_s, timing.step_s, self._label, self._notes)
+        return Series(time_s, values, None, timing.step_s, lengths_s=length_s)
+
+    def _note_gaps(self, time_s: Floats, step_s: float | Floats) -> None:
+        apart_s = np.diff(time_s)
+        if len(gaps := apart_s[apart_s > GAP_STEPS * step_s]):
+            self._notes.append(
+                f"There are gaps in time: {len(gaps)}, the longest {gaps.max():g} s."
+            )
 
     def _flows(
         self, rows: NDArray[np.intp], time_s: Floats, values: Floats, volumes: bool, dated: bool
@@ -85,7 +145,7 @@ class Column:
         if at == self._column:
             hints += [
                 cell
-                for unit in table.find(r"^(units?|uom|einheit)$")
+                for unit in table.find(r"^(units?|uom|einheit|eenheid|unite|unit of measurement)$")
                 for cell in table.sample(unit)[:1]
             ]
             title = " ".join(cell for row in table.preamble for cell in row)
@@ -95,18 +155,32 @@ class Column:
             ):
                 hints += named
         label = table.label(at) if table.names[at] else "The column"
+        if at == self._column and not Units(self._kind, label, " ".join(hints), None, []).named:
+            hints.append(self._site.unit)
         return Units(self._kind, label, " ".join(hints), asked, self._notes)
 
     def _convert(self, step_s: float) -> tuple[Floats, bool]:
         """The values, and whether each is an amount for its row (litres, kWh) and not a rate."""
         unit = self._options.unit
+        if unit and self.keeps_own_unit and self.names_its_unit:
+            with suppress(InputError):  # The header may still leave a doubt, as mW does.
+                return self._in_own_unit(unit, step_s)
         try:
+            self._unit_given = bool(unit)
             return self._in_unit(unit, step_s)
         except UnknownUnitError:
             if not self._options.select_optional:
                 raise
+        self._unit_given = False
         self._notes.append(f"--unit {unit} is not for {self._kind}, so it is not used here.")
         return self._in_unit(None, step_s)
+
+    def _in_own_unit(self, unit: str, step_s: float) -> tuple[Floats, bool]:
+        found = self._in_unit(None, step_s)
+        self._unit_given = self._kind == "power" and unit.lower() in words(self._label).split()
+        if not self._unit_given:
+            self._notes.append(f"{self._label} names its own unit, so --unit {unit} is not used.")
+        return found
 
     def _in_unit(self, asked: str | None, step_s: float) -> tuple[Floats, bool]:
         units = self._units(self._column, asked)
@@ -114,11 +188,12 @@ class Column:
             return units.flow(self.values, step_s)
         if self._kind == "power":
             return units.power(self.values)
+        if self._kind == "prices":
+            return units.price(self.values, self._site.lists_changes), False
         convert = {
             "signal": units.signal,
             "frequency": units.frequency,
             "weather": units.temperature,
-            "prices": units.price,
         }
         return convert[self._kind](self.values), False
 

@@ -22,6 +22,10 @@ _EPW = {
     15: ("DHI", 9999),
     21: ("wind speed (m/s)", 999),
 }
+# The letter of each British distribution region, and the start of its name.
+_REGION = re.compile(
+    r"(?i)A,east|B,east|C,london|D,(mersey|north)|E,(west|midl)|[FGP],north|[HJ-LN],south|M,york"
+)
 _DAY_ZERO = date(1899, 12, 30)
 _HOUR_NAME = re.compile(r"(?i)(he|h|hr|hour|hour ending)?[ _]?(\d\d?)([abx*]?)")
 
@@ -111,10 +115,19 @@ def _with_column(table: Table, at: int, cells: Iterable[str]) -> Table:
 
 
 def _with_implied_units(table: Table) -> Table:
-    """HPWHsim's draws are in gallons. KNMI gives tenths of a degree."""
+    """HPWHsim's draws are in gallons. KNMI gives tenths of a degree. Octopus gives pence."""
     title = "\n".join(" ".join(row).strip() for row in table.preamble)
+    if len(table.names) == 5 and table.rows and _REGION.match(",".join(table.rows[0][2:4])):
+        bare = re.fullmatch(r"(?i)(unit[ _]?)?(price|rate|value)?", table.names[4])
+        if bare and table.types[:2] == (STAMP, STAMP):
+            name = f"{table.names[4] or 'price'} (p/kWh)"
+            return replace(table, names=(*table.names[:4], name))
 
     def with_unit(name: str) -> str:
+        if name in ("value_exc_vat", "value_inc_vat"):
+            return f"{name} (p/kWh)"
+        if name == "Valeur" and re.search(r"Identifiant PRM.*\n.*\bProduction\b", title):
+            return f"{name} (injection)"
         if lists_only_draws(table) and name.lower() in ("flow", "draw"):
             return f"{name} (gal)"
         if name and re.search(

@@ -83,10 +83,12 @@ QUANTITIES = {
         "price_per_mwh",
         (
             r"\b(lmp|lbmp|rrp|hoep)\b|locational marginal|total price|settlement ?point ?price",
-            r"price|preis|prix|precio|prezzo|\bpris\b|prijs|hinta|\bspp\b|\b[mk] ?whr?\b|\beur\b",
+            r"price|unit rate|preis|prix|precio|prezzo"
+            r"|\bpris\b|prijs|hinta|\bspp\b|\b[mk] ?whr?\b|\beur\b",
             r"^(mw|value|prc)$",
         ),
-        rf"{_NOT_A_READING}|congest|\bloss|component|volume|demand|\bload\b|quantity|raise|lower",
+        rf"^(?!unit (price|rate)).*{_NOT_A_READING}"
+        r"|congest|\bloss|component|volume|demand|\bload\b|quantity|raise|lower",
         intervals=True,
     ),
     "power": Quantity(
@@ -96,7 +98,8 @@ QUANTITIES = {
             r"power|leistung|puissance|\b([mk]?w|(kilo|mega)?watts?)\b",
             r"energy|usage|consum|verbrauch|demand|\bload\b|\b[mk]?wh\b",
         ),
-        r"price|cost|tariff|reactive|apparent|factor|^(?!.*\b[mk]?wh?\b).*(volt|current|freq|temp"
+        r"price|cost|tariff(?! ?\d)|reactive|apparent|factor"
+        r"|^(?!.*\b[mk]?wh?\b).*(tariff|volt|current|freq|temp"
         r"|\b(amps?|pf|[mk]?va(r?h|r)?|hz|flag|quality|status)\b|^[viu]$)",
         step_s=60.0,
         steps_s=(0, 86_400),

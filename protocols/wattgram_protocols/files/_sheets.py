@@ -12,6 +12,9 @@ from datetime import datetime, time, timedelta
 from itertools import pairwise
 
 from wattgram_protocols.errors import InputError
+from wattgram_protocols.files._meter_formats import Rows, green_button, is_nem12, nem12
+from wattgram_protocols.files._numbers import is_number
+from wattgram_protocols.files._stamps import parse_stamp
 from wattgram_protocols.files._text import decode
 
 LIMIT_MB = 100
@@ -41,11 +44,28 @@ def read_sheets(raw: bytes, name: str = "", nested: bool = False) -> list[Sheet]
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or locked Excel file. Save it as .xlsx or CSV")
     text = decode(raw, "cp1252")
+    if re.match(r"\s*<", text) and "IntervalReading" in text:
+        return _meters(green_button(text), name)
     if re.match(r'\s*(\{\s*"|\[\s*[\[{]|\[[-\d.,\s]+\]\s*$|<[?!a-zA-Z])', text):
         raise InputError("is JSON, XML or a web page, not a table. Download it as CSV")
     if text.count("\n") > MOST_ROWS:
         raise InputError(f"is over the limit of {MOST_ROWS:,} rows. Cut it down")
-    return [_split(text, name)]
+    return _by_meter(_split(text, name))
+
+
+def _by_meter(sheet: Sheet) -> list[Sheet]:
+    return _meters(nem12(sheet.rows), sheet.name) if is_nem12(sheet.rows) else [sheet]
+
+
+def _meters(tables: dict[str, Rows], name: str) -> list[Sheet]:
+    """Each of several meters is a sheet, which --select names."""
+    if len(tables) == 1:
+        return [Sheet(name, rows, ",") for rows in tables.values()]
+    # Sheets with the same columns would be joined, so each meter's name goes into its columns.
+    return [
+        Sheet(meter, [(*rows[0], f"meter {meter}"), *rows[1:]], ",")
+        for meter, rows in tables.items()
+    ]
 
 
 def _unpack(raw: bytes, name: str, nested: bool) -> list[Sheet]:
@@ -66,6 +86,7 @@ def _unpack(raw: bytes, name: str, nested: bool) -> list[Sheet]:
     members = [
         m for m in archive.namelist() if re.match(r"(?i)(?!__MAC).*\.(csv|txt|epw|xlsx)$", m)
     ]
+    members = members or [m for m in archive.namelist() if re.match(r"(?i)(?!__MAC).*\.xml$", m)]
     if not members:
         raise InputError("holds no CSV, text or .xlsx file. Save the table as one of those")
     return [s for member in members for s in read_sheets(archive.read(member), member, nested=True)]
@@ -87,7 +108,7 @@ def _workbook(raw: bytes) -> list[Sheet]:
                     if cells > _MOST_WORKBOOK_CELLS:
                         raise InputError(f"is over the limit of {_MOST_WORKBOOK_CELLS:,} cells")
                     rows.append(tuple(map(_cell_text, row)))
-                sheets.append(Sheet(page.title, rows))
+                sheets += _by_meter(Sheet(page.title, rows))
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise.
@@ -151,9 +172,13 @@ def _separator(lines: list[str]) -> str:
     def common(mark: str) -> bool:
         return 2 * sum(mark in line.strip() for line in data) > len(data)
 
-    for mark in ";\t|":
-        if common(mark):
-            return mark
+    def readable(mark: str) -> int:
+        cells = (cell.strip() for line in data[:20] for cell in line.split(mark))
+        return sum(is_number(cell) or parse_stamp(cell) is not None for cell in cells)
+
+    # A mark inside a name, such as the bar in BZN|NL, parts no times or numbers.
+    if marks := [mark for mark in ";\t|" if common(mark)]:
+        return max([*marks, ","], key=readable)
     if any("," in line for line in data) and not _decimal_commas(sample):
         return ","
     if common(" ") and 2 * sum(len(_split_at_spaces(line)) > 1 for line in data) > len(data):

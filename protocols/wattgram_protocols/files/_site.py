@@ -29,6 +29,9 @@ _PUBLISHERS = (
         "dmy",
     ),
     ("RTE", r"frequence en hz", "Europe/Paris", "dmy"),
+    ("Enedis", r"\bhorodate valeur\b", "Europe/Paris", "dmy"),
+    ("ESB Networks", r"\bmprn\b.*read date and end time", "Europe/Dublin", "dmy"),
+    ("Home Assistant", r"entity id state last (changed|updated)", None, None),
     ("PVGIS", r"latitude decimal degrees", "UTC", None),
     ("NOAA", r"station.*date.*report type.*\btmp\b", "UTC", None),
     ("DWD", r"mess datum", "UTC", None),
@@ -39,6 +42,7 @@ _KEYS = {
     "offset_s": r"utc offset seconds",
     "zone": r"time ?zone|tz|utc offset",
     "local": r"local time zone",
+    "unit": r"units?|unite|uom|unit of measure(ment)?|einheit|eenheid",
 }
 
 
@@ -54,10 +58,17 @@ class Site:
     usual: tzinfo | None
     """The zone that the publisher uses."""
     dates: str | None
+    unit: str
+    """What the lines above the table give as the unit, if anything."""
+
+    @property
+    def lists_changes(self) -> bool:
+        """Home Assistant writes a row when a state changes, so each holds until the next."""
+        return self.publisher == "Home Assistant"
 
     def stamps_ends(self, step_s: float) -> bool:
-        """NYISO stamps its hourly prices at the start, and its five-minute ones at the end."""
-        return self.publisher == "NYISO" and step_s < 3600
+        """NYISO's five-minute prices do, but not its hourly ones. Enedis's load curves all do."""
+        return step_s < {"NYISO": 3600, "Enedis": 3601}.get(self.publisher or "", 0)
 
 
 def find_site(table: Table) -> Site:
@@ -80,6 +91,7 @@ def find_site(table: Table) -> Site:
         publisher,
         _zone(usual),
         dates,
+        facts.get("unit", ""),
     )
 
 

@@ -30,6 +30,8 @@ _COUNT = (
     r"( (in )?(s|secs?|seconds?|ms|millis\w*|mins?|minutes?|h|hrs?|hours?|d|days?|utc|unix|epoch))?"
     r"( (of|since|from|after) .*)?"
 )
+_EDGE = r"((interval|period) )?(start|begin|beginning|from|end|ending|to)( date)?( time)?( utc)?"
+_DURATION = r"^(duration|interval length|length) \w+$"
 _ROW_NUMBER = r"|index|idx|row|n|i|no|nr|samples?|step|time ?step|unnamed 0"
 
 
@@ -39,6 +41,9 @@ class TimeColumns:
     """The column for each of: stamp, clock, count, zone, and the parts of a date and time."""
     taken: set[int] = field(default_factory=set)
     """Every column that is about time, used or not."""
+    end: int | None = None
+    """The column with the end of each row, where another has its start."""
+    duration: int | None = None
 
 
 def find_time_columns(table: Table) -> TimeColumns:
@@ -85,7 +90,14 @@ def find_time_columns(table: Table) -> TimeColumns:
     if "count" in roles or not roles.keys() & {"stamp", "month"}:
         _refuse_unread_times(table, taken | set(roles.values()))
     counters = (at for at in table.find(f"^({_ROW_NUMBER})$") if _counts_rows(table, at))
-    return TimeColumns(roles, taken | {*roles.values(), *counters, *_named_counts(table)})
+    taken |= {*roles.values(), *counters, *_named_counts(table)}
+    start = roles.get("clock", roles.get("stamp"))
+    ends = [at for at in table.find(ENDING) if at in forms and forms[at] == forms.get(start or 0)]
+    end = ends[0] if ends and start is not None and start not in ends else None
+    duration = next((at for at in table.find(_DURATION) if table.types[at] == NUMBER), None)
+    return TimeColumns(
+        roles, taken | ({duration} if duration is not None else set()), end, duration
+    )
 
 
 def _preference(table: Table, at: int) -> tuple[bool, bool]:
@@ -119,6 +131,9 @@ def _named_counts(table: Table) -> list[int]:
     if timed:
         # Another lone letter may be a device's name.
         found = [at for at in found if len(table.words[at]) > 1 or _rises(table, at)]
+    else:
+        edges = [at for at in table.find(f"^{_EDGE}$") if table.types[at] == NUMBER]
+        found += sorted({*edges} - {*found}, key=lambda at: at in table.find(ENDING))
     return [at for at in found if table.words[at] != "t" or (at == found[0] and not timed)]
 
 

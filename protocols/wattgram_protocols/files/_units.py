@@ -32,7 +32,22 @@ _CHOICES = {
     "draws": "L/min, L/h, L/s, gal/min, or L or gal for a volume in each row",
     "weather": "C, F or K",
     "prices": "MWh, kWh or c/kWh",
-    "power": "W, kW or MW, or Wh, kWh or MWh for an energy in each row",
+    "power": "W, kW or MW, or Wh, kWh or MWh for an energy",
+}
+_CENTS = r"c|ct|cents?|snt|p|pence|[oöø]re|rp"
+_SCALES = {
+    r"(deg|degrees?|tmp|temp)?f|fahrenheit": "F",
+    r"(deg)?k|kelvin": "K",
+    r"(deg|degrees?|tmp|temp)?c|celsius": "C",
+}
+# What shows that a header names its unit, and leaves nothing for --unit to say.
+_NAMED = {
+    "signal": r"%|\b(percent|pct)\b",
+    "frequency": r"(?!)",
+    "draws": rf"\b({'|'.join(_VOLUMES_L)}|[lg]p[mhs])\b",
+    "weather": rf"\b({'|'.join(_SCALES)})\b",
+    "prices": r"(kwh|mw ?h?[re]?)\b",
+    "power": r"\b([mk]?wh?|(kilo|mega)?watts?|(kilo|mega)?watt ?hours?)\b",
 }
 _PREFIXES_KW = {"(k|kilo)": 1.0, "(m|mega)": 1000.0, "": 0.001}
 
@@ -51,6 +66,11 @@ class Units:
         text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", asked or header).replace("º", "°")
         text = unicodedata.normalize("NFKC", text).lower().replace("^", "")
         self._text = " ".join(re.findall(r"[^\W_]+|[%¢]", text))
+
+    @property
+    def named(self) -> bool:
+        """Whether the text names a unit of this kind."""
+        return re.search(_NAMED[self._kind], self._text) is not None
 
     def signal(self, values: Floats) -> Floats:
         values = self._without(values, np.isin(values, _MISSING_MARKS[:5]))
@@ -85,12 +105,7 @@ class Units:
 
     def temperature(self, values: Floats) -> Floats:
         values = self._without(values, np.isin(values, (*_MISSING_MARKS, -99, -99.9)))
-        scales = {
-            r"(deg|degrees?|tmp|temp)?f|fahrenheit": "F",
-            r"(deg)?k|kelvin": "K",
-            r"(deg|degrees?|tmp|temp)?c|celsius": "C",
-        }
-        scale = next((name for pattern, name in scales.items() if self._has(pattern)), None)
+        scale = next((name for pattern, name in _SCALES.items() if self._has(pattern)), None)
         if self._asked and (scale is None or self._has("[mk]?wh")):
             raise self._unknown()
         if self._has("0 1|tenths?"):
@@ -105,16 +120,21 @@ class Units:
             raise self._unclear(f"is no air or mains temperature if it is in {scale}")
         return self._without(values, wrong)
 
-    def price(self, values: Floats) -> Floats:
+    def price(self, values: Floats, retail: bool) -> Floats:
+        """`retail` says that the publisher's prices are as often per kWh as per MWh."""
         values = self._without(values, np.isin(values, (-9999, -99999)))
+        cents = "¢" in self._text or self._has(_CENTS)
         if self._has(r"\w*kwh"):
-            cents = "¢" in self._text or self._has(r"c|ct|cents?|snt|p|pence|[oöø]re|rp")
             return values * (10 if cents else 1000)
-        if not self._has(r"\w*mw ?h?r?"):
+        if not self._has(r"\w*mw ?h?[re]?"):
             if self._asked:
                 raise self._unknown()
-            if 0 < np.abs(np.nan_to_num(values)).max() < 1:
+            sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+            if len(sizes) and np.median(sizes) < 1:
                 raise self._unclear("names no unit, and is small enough to be per kWh")
+            in_cents = re.search(rf"(?i)¢|[(\[_]({_CENTS})\b|\b(cents?|pence)\b", self._label)
+            if retail or in_cents or self._has("vat|unit (rate|price)|tariff|retail|agile"):
+                raise self._unclear("names no unit, and may be a household's price per kWh")
             self._notes.append(f"{self._label} names no unit; took it as per MWh (see --unit).")
         return values
 
@@ -153,6 +173,8 @@ class Units:
         values = self._without(values, np.isin(values, (-9999, -99999)))
         if not self._asked and re.search(r"\bmWh?\b", self._label):
             raise self._unclear("may be in milliwatts or megawatts")
+        if self._asked and re.search(r"(?i)(/|\bper) ?[mk]wh", self._asked):
+            raise self._unknown()
         for ending, energy in (("(wh|watt ?hours?)", True), ("(w|watts?)", False)):
             factor = self._factor({p + ending: kw for p, kw in _PREFIXES_KW.items()})
             if factor is not None:

@@ -114,16 +114,22 @@ def _localise(clock: Clock, present: NDArray[np.bool_], zone: tzinfo, notes: lis
     before, after = _offsets(wall_s, zone)
     skipped = present & (before < after)
     numbered = clock.day is not None
-    if skipped.any() and not (numbered or clock.ends):
+    if skipped.any() and not (numbered or clock.ends or _springs_late(wall_s, present, skipped)):
         standard = timezone(timedelta(seconds=before[skipped][0]))
         raise InputError(
             f"{spell(wall_s[skipped][0])} does not exist in {zone}. If the file keeps standard "
-            f"time all year, give --timezone {standard}"
+            f"time all year, give --timezone {standard}. If its clock does change, remove that hour"
         )
     later = clock.repeated
     if later is None:
         later = _second_sightings(wall_s, np.flatnonzero(before > after).tolist(), notes)
     utc_s = wall_s - np.where(later | (skipped & numbered), after, before)
+    if not (numbered or later.any()) and (before > after).any():
+        # A clock that goes back an hour late gives the hour after the change twice.
+        earlier = _offsets(wall_s - 3600, zone)
+        rows = present & (earlier[0] > earlier[1])
+        again = _second_sightings(wall_s, np.flatnonzero(rows).tolist(), notes)
+        utc_s[rows & ~again & np.isin(wall_s, wall_s[again])] -= 3600
     if clock.day is not None:
         # Hours that are simply counted, 1 to 23 or 1 to 25, run on from midnight.
         for day in np.unique(clock.day[before != after]):
@@ -133,6 +139,14 @@ def _localise(clock: Clock, present: NDArray[np.bool_], zone: tzinfo, notes: lis
             if last_s >= DAY_S or (skipped[rows].any() and unbroken and last_s < DAY_S - 3600):
                 utc_s[rows] = wall_s[rows] - _offsets(np.array([day * DAY_S]), zone)[0]
     return utc_s
+
+
+def _springs_late(wall_s: Floats, present: NDArray[np.bool_], skipped: NDArray[np.bool_]) -> bool:
+    """Some meters write the hour that the clock skips, and leave out the one after it."""
+    times = np.unique(wall_s[present])
+    hourly = len(times) > 1 and np.median(np.diff(times)) <= 3600 or len(times) < 4
+    goes_on = np.isin(wall_s[skipped] + 7200, times).any()
+    return bool(hourly and goes_on and not np.isin(wall_s[skipped] + 3600, times).any())
 
 
 def _second_sightings(wall_s: Floats, rows: Sequence[int], notes: list[str]) -> NDArray[np.bool_]:

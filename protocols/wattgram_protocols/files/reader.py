@@ -10,21 +10,24 @@ import math
 import re
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wattgram_protocols.errors import InputError
-from wattgram_protocols.files import _choices
+from wattgram_protocols.files import _choices, _registers
 from wattgram_protocols.files._clock import Clock, ClockReader
 from wattgram_protocols.files._column import MARKS, Column
+from wattgram_protocols.files._lengths import Timing, stated_lengths, typical_step
+from wattgram_protocols.files._meter import Meter
 from wattgram_protocols.files._numbers import Floats, is_missing
 from wattgram_protocols.files._quantities import QUANTITIES
 from wattgram_protocols.files._samples import spread_evenly, with_hours
 from wattgram_protocols.files._sheets import LIMIT_MB, read_sheets
 from wattgram_protocols.files._site import Site, find_site
-from wattgram_protocols.files._stamps import ORDERS
+from wattgram_protocols.files._stamps import DAY_S, ORDERS
 from wattgram_protocols.files._table import Table
 from wattgram_protocols.files._text import read_bytes
 from wattgram_protocols.files._time_columns import find_time_columns
@@ -47,7 +50,7 @@ def read_series(kind: str, path: Path, options: ReadOptions | None = None) -> Se
     try:
         raw = read_bytes(path, LIMIT_MB)
         if raw[8:12] != b"WAVE":
-            return _Reading(kind, raw, options).series()[0]
+            return next(iter(_Reading(kind, raw, options).series().values()))
         if kind != "frequency":
             raise InputError(f"is a sound recording, which can give frequency but not {kind}")
         return _mains_frequency(_crossings(raw))
@@ -55,17 +58,19 @@ def read_series(kind: str, path: Path, options: ReadOptions | None = None) -> Se
         raise InputError(f"{path}: {error}") from None
 
 
-def read_power_columns(path: Path, options: ReadOptions | None = None) -> dict[str, Series]:
+def read_power_columns(
+    path: Path, options: ReadOptions | None = None, net: bool = False
+) -> dict[str, Series]:
     """Every column of power or energy in a meter file, in kW, by the column's name.
 
     They share one `start` and one zero of `time_s`, so one whose first cells are empty begins
-    after 0. `options.select` may pick rows or a sheet; if it names a column, that alone is read.
+    after 0. `options.select` may pick rows or a sheet; if it names columns, those alone are read.
+    Export is negative. With `net`, one meter's import, export and tariffs become one `power`.
     """
     options = options or ReadOptions()
     _check("power", options)
     try:
-        reading = _Reading("power", read_bytes(path, LIMIT_MB), options, every=True)
-        return dict(zip(reading.labels(), reading.series(), strict=True))
+        return _Reading("power", read_bytes(path, LIMIT_MB), options, every=True).series(net)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -99,16 +104,6 @@ def _mains_frequency(crossings: Floats) -> Series:
     )
 
 
-def _typical_step(time_s: Floats, otherwise_s: float) -> float:
-    gaps = np.diff(np.unique(time_s))
-    if not len(gaps):
-        return otherwise_s
-    middle = np.sort(gaps)[(len(gaps) - 1) // 2]
-    # Rounded stamps make 1/30 s into 0.03 and 0.04, which the mean puts right.
-    near = gaps[np.abs(gaps - middle) < 0.45 * middle]
-    return round(float(near.mean() if middle < 0.5 else middle), 6)
-
-
 class _Reading:
     """One pass over one file: first narrowed to its columns and rows, then converted."""
 
@@ -128,12 +123,11 @@ class _Reading:
         if self._quantity.fast:
             table = with_hours(table, notes)
         self._time = find_time_columns(table)
-        if chosen is not None:
-            columns = [chosen]
-        elif every:
-            columns = _choices.device_columns(table, self._time.taken, options.unit, notes)
-        else:
-            columns = [_choices.value_column(table, kind, self._time.taken, notes)]
+        if kind == "power" and not chosen:
+            table = _registers.side_by_side(table, self._time.taken)
+            self._time = find_time_columns(table)
+        self._every, self._chosen = every, chosen
+        columns, self._registers = self._choose(table)
         if times := [at for role, at in self._time.roles.items() if role not in _FLAGS]:
             # A row with no value matters only if it holds a time's place, as in a repeated hour.
             table = table.keep(
@@ -146,33 +140,56 @@ class _Reading:
         self._table: Table = table
         self._columns = columns
 
-    def labels(self) -> list[str]:
-        return [self._table.label(at) for at in self._columns]
+    def _choose(self, table: Table) -> tuple[list[int], list[int]]:
+        """The columns to read, and those of them that are one meter's registers."""
+        chosen, taken, unit, notes = self._chosen, self._time.taken, self._options.unit, self._notes
+        if self._kind != "power":
+            if len(chosen) > 1:
+                names = " and ".join(map(table.label, chosen))
+                raise InputError(f"--select names {names}, but only columns of power add up")
+            return chosen or [_choices.value_column(table, self._kind, taken, notes)], []
+        meter = _registers.one_meter(table, chosen or _choices.power_columns(table, taken, unit))
+        if chosen:
+            return chosen, meter if len(meter) == len(chosen) else []
+        if self._every:
+            return _choices.device_columns(table, taken, unit, notes), meter
+        return meter or [_choices.value_column(table, "power", taken, notes)], meter
 
-    def series(self) -> list[Series]:
-        """One for each column, all counted from the same start."""
-        options = self._options
-        site = find_site(self._table)
+    def series(self, net: bool = True) -> dict[str, Series]:
+        """By name, all counted from the same start. With `net`, registers are joined."""
+        options, table = self._options, self._table
+        site = find_site(table)
         clock = self._clock(site)
-        columns = [Column(self._kind, self._table, at, options) for at in self._columns]
-        present = np.any([np.isfinite(column.values) for column in columns], axis=0)
+        wanted = self._columns
+        if net and self._registers:
+            wanted = _registers.without_extremes(table, wanted)
+        columns = self._read_columns(wanted, site)
+        present = np.any([np.isfinite(column.values) for column in columns.values()], axis=0)
         time_s, zone = self._times(clock, site, present)
-        step_s = _typical_step(time_s[present], options.step_s or self._quantity.step_s)
+        step_s = typical_step(time_s[present], options.step_s or self._quantity.step_s)
         ends = clock.ends
         if not ends and site.stamps_ends(step_s):
             self._notes.append(f"{site.publisher} stamps the ends; each is moved to the start.")
             ends = True
-        found = [column.series(time_s - step_s * ends, step_s, clock.dated) for column in columns]
+        midnight = (clock.wall_s + step_s * clock.moved) % DAY_S == 0
+        stated_s = np.full(len(time_s), np.nan)
+        if self._kind in ("power", "prices"):
+            stated_s = stated_lengths(table, self._time, time_s, site.lists_changes)
+        timing = Timing(time_s, step_s, clock.dated, ends, clock.moved, midnight, stated_s)
+        if self._kind == "power":
+            found = self._powers(columns, site, timing, net)
+        else:
+            found = {table.label(at): c.series(timing) for at, c in columns.items()}
         if self._kind == "draws":
-            step_s = _typical_step(found[0].time_s, step_s)
+            step_s = typical_step(next(iter(found.values())).time_s, step_s)
         if options.step_s and not math.isclose(options.step_s, step_s, rel_tol=0.01):
             self._notes.append(f"The file has its own times, {step_s:g} s apart, and keeps them.")
-        zero_s = min(series.time_s[0] for series in found)
+        zero_s = min(series.time_s[0] for series in found.values())
         start = (
             datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=zero_s) if clock.dated else None
         )
-        return [
-            replace(
+        return {
+            name: replace(
                 series,
                 time_s=np.round(series.time_s - zero_s, 6),
                 start=start,
@@ -182,8 +199,33 @@ class _Reading:
                 longitude_deg=site.longitude_deg,
                 notes=tuple(dict.fromkeys([*self._notes, *series.notes])),
             )
-            for series in found
-        ]
+            for name, series in found.items()
+        }
+
+    def _read_columns(self, wanted: list[int], site: Site) -> dict[int, Column]:
+        columns = {at: Column(self._kind, self._table, at, site, self._options) for at in wanted}
+        if self._options.unit and not all(column.names_its_unit for column in columns.values()):
+            for column in columns.values():
+                column.keeps_own_unit = True
+        return columns
+
+    def _powers(
+        self, columns: dict[int, Column], site: Site, timing: Timing, net: bool
+    ) -> dict[str, Series]:
+        table, options, registers = self._table, self._options, self._registers
+        every = _choices.power_columns(table, self._time.taken, options.unit)
+        others = [at for at in every if at not in columns]
+        read_other = partial(Column, "power", table, site=site, options=options)
+        # One column that the user has chosen is read as the file has it.
+        found = Meter(table, timing, columns, registers, others, read_other).powers(
+            signed=len(self._chosen) != 1
+        )
+        joined = registers if self._every else list(found)
+        named = {}
+        if net and (registers or len(joined) > 1):
+            parts, labels = [found.pop(at) for at in joined], list(map(table.label, joined))
+            named["power"] = _registers.added(parts, labels, bool(registers))
+        return named | {table.label(at): series for at, series in found.items()}
 
     def _times(
         self, clock: Clock, site: Site, present: NDArray[np.bool_]

@@ -29,7 +29,10 @@ class ReadOptions:
     decimal: str | None = None
     """The decimal mark: point or comma."""
     select_optional: bool = False
-    """For options shared by several files: a name, unit or step meant for another is only noted."""
+    """For options shared by several files: a name, unit or step meant for another is only noted.
+
+    A file that names its own unit then keeps it.
+    """
     step_option: str = "--step"
     """What messages call the option that gives `step_s`."""
 
@@ -55,3 +58,9 @@ class Series:
     """East is positive."""
     notes: tuple[str, ...] = ()
     """Sentences about what was assumed, for a command to print on standard error."""
+    lengths_s: NDArray[np.float64] | None = None
+    """Prices and power: how long each row lasts. That is until the next, except before a gap."""
+    spread: NDArray[np.bool_] | None = None
+    """The rows that span a gap in a running total: their energy is known, but not its timing."""
+    unit_given: bool = False
+    """The values are in the unit that `ReadOptions.unit` names."""

@@ -6,6 +6,7 @@ from typing import TextIO
 
 import numpy as np
 
+from wattgram_protocols.files._lengths import lengths_of, typical_step
 from wattgram_protocols.files._numbers import Floats
 from wattgram_protocols.files._quantities import QUANTITIES
 from wattgram_protocols.files.series import Series
@@ -16,7 +17,10 @@ __all__ = ["write_series"]
 def write_series(kind: str, series: Series, out: TextIO) -> None:
     """Time first, then the main value, the extras, and the site's facts where they are known."""
     columns = {"time": _times(series.time_s, series.start)}
-    for name, values in {QUANTITIES[kind].heading: series.values, **series.extra}.items():
+    numbers = {QUANTITIES[kind].heading: series.values, **series.extra}
+    if series.lengths_s is not None and not _times_show_lengths(kind, series, series.lengths_s):
+        numbers["duration_s"] = series.lengths_s
+    for name, values in numbers.items():
         columns[name] = (f"{value + 0.0:.10g}" for value in values.tolist())
     site = {
         "latitude_deg": series.latitude_deg,
@@ -27,6 +31,12 @@ def write_series(kind: str, series: Series, out: TextIO) -> None:
     tail = "".join(f",{fact}" for fact in site.values())
     out.write(",".join([*columns, *site]) + "\n")
     out.writelines(f"{','.join(row)}{tail}\n" for row in zip(*columns.values(), strict=True))
+
+
+def _times_show_lengths(kind: str, series: Series, lengths_s: Floats) -> bool:
+    time_s = series.time_s + (series.start.timestamp() if series.start else 0)
+    shown_s = lengths_of(time_s, typical_step(time_s, series.step_s), kind == "prices")
+    return np.allclose(lengths_s, shown_s, rtol=0.1)
 
 
 def _times(time_s: Floats, start: datetime | None) -> Iterable[str]:

@@ -63,3 +63,15 @@ def test_standard_time_all_year_is_not_forced_into_a_zone(read):
     text = "time,price\n" + "".join(f"2024-03-10 0{hour}:00,{hour}\n" for hour in range(5))
     with pytest.raises(InputError, match="does not exist.*--timezone UTC-06:00"):
         read("prices", text, timezone="America/Chicago")
+
+
+@pytest.mark.parametrize("minutes", [15, 60])
+@pytest.mark.parametrize(("day", "hours"), [((2024, 3, 10), 23), ((2024, 11, 3), 25)])
+def test_a_clock_may_change_an_hour_late(read, day, hours, minutes):
+    start = datetime(*day, tzinfo=US).astimezone(UTC)
+    moments = [start + timedelta(minutes=n) for n in range(0, 60 * hours, minutes)]
+    local = [t + (t - timedelta(hours=1)).astimezone(US).utcoffset() for t in moments]
+    rows = "".join(f"{t:%Y-%m-%d %H:%M},{n}\n" for n, t in enumerate(local))
+    series = read("power", "time,kW\n" + rows, timezone=US.key)
+    assert (series.start, series.values.tolist()) == (start, list(range(len(moments))))
+    assert series.time_s.tolist() == [60 * minutes * n for n in range(len(moments))]

@@ -105,7 +105,13 @@ PRICES = [
          "Net Imbalance Volume", "02/07/2024,{0},{1},{1},55", (1, 2, 3), P),
          "2024-07-01T23:00", 1800, P),
     case("octopus", lines("", "2024-07-02T0{}:00Z,0{},C,London,{}", ("0:00", "0:30", "1:00"),
-         ("1:00", "1:30", "2:00"), (2.05, -0.325, 130)), "2024-07-02T00:00", 1800, P, unit="p/kWh"),
+         ("1:00", "1:30", "2:00"), (2.05, -0.325, 130)), "2024-07-02T00:00", 1800, P),
+    case("octopus api", lines("value_exc_vat,value_inc_vat,valid_from", "1,{},2024-07-02T0{}:00Z",
+         (2.05, -0.325, 130), ("0:00", "0:30", "1:00")), "2024-07-02T00:00", 1800, P, select="value_inc_vat"),
+    case("entso-e unquoted", lines("MTU (UTC),Area,Price (EUR/MWh)",
+         "02/07/2024 0{}:00 - 02/07/2024 0{}:00,BZN|DE-LU,{}", range(3), (1, 2, 3), P), "2024-07-02T00:00", 3600, P),
+    case("a semicolon in a name", lines("time,hub,LMP", "2024-07-02 0{}:00,North; East,{}", range(3), P),
+         "2024-07-02T00:00", 3600, P),
     case("ember", lines("Country,ISO3 Code,Datetime (UTC),Datetime (Local),Price (EUR/MWhe)",
          "Spain,ESP,2024-07-02 0{}:00:00,2024-07-02 0{}:00:00,{}", range(3), (2, 3, 4), P),
          "2024-07-02T00:00", 3600, P),
@@ -192,6 +198,12 @@ WEATHER = [
          "timezone_abbreviation\n52.5,13.4,38.0,7200,Europe/Berlin,GMT+2\n\n"
          "time,apparent_temperature (°F),temperature_2m (°F)", "2024-07-02T0{}:00,1,{}", range(3), T_F),
          "2024-07-01T22:00", 3600, T),
+    case("open-meteo, three tables", lines("latitude,longitude,utc_offset_seconds\n52.5,13.4,7200\n\n"
+         "time,temperature_2m (°C),is_day ()\n2024-07-02T09:15,21,1\n\ntime,temperature_2m (°C)",
+         "2024-07-02T0{}:00,{}", range(3), T) + "\ntime,temperature_2m_max (°C),sunrise (iso8601)\n"
+         + "".join(f"2024-07-0{d},30,2024-07-0{d}T04:50\n" for d in range(2, 9)), "2024-07-01T22:00", 3600, T),
+    case("a later table", lines("time,rain (mm)\n2024-07-02T00:00,0\n2024-07-02T00:15,0\n,\ntime,temp (C)",
+         "2024-07-02T0{}:00,{}", range(3), T), "2024-07-02T00:00", 3600, T),
     case("pvgis", lines("Latitude (decimal degrees): 45.000\nLongitude (decimal degrees): 8.000\n"
          "Irradiance Time Offset (h): 0.5\nmonth,year\n" + "".join(f"{m},2014\n" for m in range(1, 13))
          + "time(UTC),T2m,RH,G(h),Gb(n),Gd(h),WS10m", "20140101:0{}00,{},66.6,0.0,-0.0,0.0,1.8",
@@ -253,6 +265,10 @@ POWER = [
          "{},230,1,0.1,{},{}", (0, 10, 20), W, (100, 101, 102)), None, 10, W),
     case("a run's output", lines("time_s,power_kw,reference_kw,baseline_kw", "{},{},2,3", (0, 2, 4), W),
          None, 2, W),
+    case("day numbers", lines("Start,End,kW", "{:.4f},{:.4f},{}", [45475 + n / 96 for n in range(3)],
+         [45475 + n / 96 for n in (1, 2, 3)], W), "2024-07-02T00:00", 900, W),
+    case("unix ends", lines("Interval end,kW", "{},{}", (1719879300, 1719880200, 1719881100), W),
+         "2024-07-02T00:00", 900, W),
     case("named by the user", lines("time,value", "{},{}", (0, 60, 120), (25, 0, 75)), None, 60, W,
          unit="Wh"),
 ]

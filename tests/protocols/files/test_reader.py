@@ -83,6 +83,9 @@ def test_thousands_follow_the_other_columns(read, row):
         ("prices", "time,price\n03/04/2024 01:00,7\n", "--dates dmy", {"dates": "dmy"}, 7),
         ("prices", 'hour,price\n0,"1,234"\n', "--decimal", {"decimal": "point"}, 1234),
         ("prices", "hour,price\n0,0.12\n1,0.3\n", "per kWh.*--unit", {"unit": "kWh"}, 120),
+        ("prices", "hour,price\n0,0.12\n1,0.3\n2,1.4\n", "per kWh", {"unit": "kWh"}, 120),
+        ("prices", "hour,Price (p)\n0,24\n", "household's price", {"unit": "p/kWh"}, 240),
+        ("prices", "hour,Unit price inc VAT\n0,24\n", "household's price", {"unit": "c/kWh"}, 240),
         ("power", "t,mW\n0,2\n1,3\n", "milliwatts or megawatts", {"unit": "MW"}, 2000),
         ("draws", "60\n0\n0\n", "per hour or per minute", {"unit": "L/h"}, 1),
         ("signal", "50\n-100\n", "between -1 and 1", {"unit": "%"}, 0.5),
@@ -136,6 +139,8 @@ def test_options_shared_by_several_files_reach_only_the_right_ones(read):
     assert (weather.values.tolist(), weather.step_s) == ([10, 20], 3600)
     assert read("draws", "0\n600\n", **shared).step_s == 60
     assert read("prices", "price\n3\n4\n", **shared).values.tolist() == [30, 40]
+    assert read("prices", "EUR/MWh\n3\n4\n", **shared).values.tolist() == [3, 4]
+    assert read("weather", "temp (C)\n5\n", select_optional=True, unit="F").values[0] == 5
 
 
 def test_a_year_of_bare_values_shows_its_step(read):
