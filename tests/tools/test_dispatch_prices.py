@@ -47,6 +47,14 @@ def test_a_long_file_is_cut_to_one_request_and_says_so(tmp_path, capsys):
     assert "288 of 400" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("hours", [2, 9])
+def test_hours_and_quarters_are_all_sent(tmp_path, hours):
+    file = write(tmp_path, [90, None, None, None] * hours + [10, 20, -30, 40], step=HOUR / 4)
+    fields = price_fields(file, ReadOptions(), None, NOON)
+    assert fields["per_mwh"] == [90] * 4 * hours + [10, 20, -30, 40]
+    assert (fields["step_s"], fields["duration_s"]) == (900, 3600 * (hours + 1))
+
+
 def test_a_live_gateway_trades_on_the_prices_that_it_is_sent(tmp_path):
     now = datetime.now(UTC).replace(microsecond=0)
     heater = Heater(1)

@@ -61,7 +61,8 @@ class _Checks:
         if evidence.prices:
             self._series["price_per_mwh"] = evidence.prices
             with self._attempt("Cost"):
-                self._cost = cost(evidence.power, evidence.prices, evidence.period)
+                power = evidence.energy or evidence.power
+                self._cost = cost(power, evidence.prices, evidence.period)
                 self._findings.append(findings.of_cost(self._cost))
         if all(finding.outcome == "skipped" for finding in self._findings):
             why = "; ".join(f"{f.check}: {f.detail.rstrip('.')}" for f in self._findings) or (

@@ -23,19 +23,23 @@ class Cost:
 
 
 def cost(power: Trace, prices: Trace, period: Span) -> Cost:
-    step_s = min(prices.step_s, max(60.0, power.step_s))
-    edges_s = grid(period.within(prices.span), step_s)
-    energy_kwh, price = power.means(edges_s) * step_s / 3600, prices.means(edges_s) / 1000
+    span = period.within(prices.span)
+    # A fast meter is taken by the minute, so that a few lost readings lose no energy.
+    rows_s = grid(span, 60) if power.step_s < 60 else power.edges_s
+    edges_s = np.concatenate([rows_s, prices.edges_s, [span.start_s, span.end_s]])
+    edges_s = np.unique(np.round(np.clip(edges_s, span.start_s, span.end_s), 3))
+    lengths_s = np.diff(edges_s)
+    energy_kwh, price = power.means(edges_s) * lengths_s / 3600, prices.means(edges_s) / 1000
     known = np.isfinite(energy_kwh + price)
     if not known.any():
         raise UncheckableError("no reading has a price")
-    energy_kwh, price = energy_kwh[known], price[known]
+    energy_kwh, price, lengths_s = energy_kwh[known], price[known], lengths_s[known]
     total_kwh = float(energy_kwh.sum())
     return Cost(
-        priced_s=len(price) * step_s,
+        priced_s=float(lengths_s.sum()),
         energy_kwh=total_kwh,
         cost=float(energy_kwh @ price),
-        flat_cost=total_kwh * float(price.mean()),
+        flat_cost=total_kwh * float(np.average(price, weights=lengths_s)),
     )
 
 

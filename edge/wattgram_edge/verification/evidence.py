@@ -34,3 +34,5 @@ class Evidence:
     """Per MWh."""
     events: tuple[Span, ...] = ()
     notes: tuple[str, ...] = ()
+    energy: Trace | None = None
+    """The power, with the rise of a running total spread over its gaps, where it has any."""

@@ -27,6 +27,8 @@ _ROLES = {
     "signal": r"signal|reg[ad]",
 }
 _LEAST_REPORTING = 0.9
+# No market's usual price comes near this, so a unit that leads to it was meant for the meter.
+_MOST_USUAL_PER_MWH = 5000
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,9 @@ class _File:
     devices: dict[str, Trace]
     dated: bool
     zone: tzinfo | None = None
+    unit_given: bool = False
+    filled: "_File | None" = None
+    """The same, with the rise of each running total spread over its gaps, where it has any."""
 
 
 def load(sources: Sources, options: ReadOptions) -> Evidence:
@@ -72,7 +77,8 @@ class _Loading:
         self._main = main = self._meter(sources.power)
         self._clock = clock = Clock(main.dated, zone or main.zone or UTC)
         self._power = self._total(sources.power, main)
-        whole = self._power.span
+        self._energy = self._total(sources.power, main.filled) if main.filled else None
+        whole = (self._energy or self._power).span
         chosen = Span(
             clock.parse(sources.start) if sources.start else whole.start_s,
             clock.parse(sources.end) if sources.end else whole.end_s,
@@ -105,23 +111,24 @@ class _Loading:
             prices=self._series("prices", sources.prices),
             events=self._events(),
             notes=tuple(dict.fromkeys(self._notes)),
+            energy=self._energy,
         )
 
     def _meter(self, path: Path) -> _File:
         if history := read_history(path):
             return _File({name.removesuffix("_kw"): t for name, t in history.items()}, {}, True)
-        columns = read_power_columns(path, self._options)
+        columns = read_power_columns(path, self._options, net=True)
         first = next(iter(columns.values()))
         dated = first.start is not None or self._begins_s is not None
         if first.start and self._begins_s is not None:
             self._notes.append(f"{path.name}: It has dates of its own, and keeps them.")
-        roles: dict[str, Trace] = {}
-        devices: dict[str, Trace] = {}
+        roles: dict[str, Series] = {}
+        devices: dict[str, Series] = {}
         for name, series in columns.items():
             role = next((r for r, form in _ROLES.items() if re.fullmatch(form, name.lower())), None)
             if role in roles:
                 raise InputError(f"{path} has two columns of {role}. Remove one, or use --select")
-            (roles if role else devices)[role or name] = _trace(series, self._begins_s or 0.0)
+            (roles if role else devices)[role or name] = series
         if (
             "power" in roles
             and devices
@@ -135,7 +142,17 @@ class _Loading:
         self._notes += [f"{path.name}: {note}" for note in notes[:6]]
         if len(notes) > 6:
             self._notes.append(f"{path.name}: There are {len(notes) - 6} more such notes.")
-        return _File(roles, devices, dated, first.zone)
+
+        def file(filled: bool) -> _File:
+            by_role, by_device = (
+                {name: _trace(each, self._begins_s or 0.0, filled) for name, each in group.items()}
+                for group in (roles, devices)
+            )
+            unit_given = any(series.unit_given for series in columns.values())
+            return _File(by_role, by_device, dated, first.zone, unit_given)
+
+        gaps = any(each.spread is not None and each.spread.any() for each in columns.values())
+        return replace(file(False), filled=file(True) if gaps else None)
 
     def _total(self, path: Path, file: _File) -> Trace:
         if "power" in file.roles:
@@ -146,7 +163,13 @@ class _Loading:
         if len(traces) == 1:
             return traces[0]
         spans, step_s = [trace.span for trace in traces], traces[0].step_s
-        edges_s = grid(Span(min(s.start_s for s in spans), max(s.end_s for s in spans)), step_s)
+        whole = Span(min(s.start_s for s in spans), max(s.end_s for s in spans))
+        # Rows shorter than the usual step keep their own edges, and so does the end of the last.
+        rows_s = traces[0].time_s[:-1][np.diff(traces[0].time_s) < 0.6 * step_s]
+        edges_s = np.concatenate([grid(whole, step_s), rows_s if step_s >= 60 else []])
+        if whole.end_s - edges_s.max() > 0.01 * step_s:
+            edges_s = np.append(edges_s, whole.end_s)
+        edges_s = np.unique(np.round(edges_s, 6))
         total_kw, reporting = np.zeros((2, len(edges_s) - 1))
         for trace in traces:
             power_kw = trace.means(edges_s)
@@ -158,7 +181,7 @@ class _Loading:
         self._notes.append(f"{path.name}: Took the power as the sum of {len(traces)} columns.")
         if filled := int((reporting[enough] < len(traces)).sum()):
             self._notes.append(f"{path.name}: In {filled} sums a silent meter counts as its mean.")
-        return Trace(edges_s[:-1], np.where(enough, total_kw, np.nan), step_s)
+        return Trace(edges_s[:-1], np.where(enough, total_kw, np.nan), step_s, np.diff(edges_s))
 
     def _devices(self, path: Path) -> dict[str, Trace]:
         file = self._meter(path)
@@ -177,6 +200,9 @@ class _Loading:
         if path is None:
             return None
         series = read_series(kind, path, self._options)
+        shared = kind == "prices" and series.unit_given and self._main.unit_given
+        if shared and np.median(np.abs(series.values)) > _MOST_USUAL_PER_MWH:
+            series = read_series(kind, path, replace(self._options, unit=None))
         self._notes += [f"{path.name}: {note}" for note in series.notes]
         trace, dated = _trace(series), series.start is not None
         if not dated and self._begins_s is not None:
@@ -262,6 +288,10 @@ class _Loading:
         return event
 
 
-def _trace(series: Series, begins_s: float = 0.0) -> Trace:
+def _trace(series: Series, begins_s: float = 0.0, filled: bool = False) -> Trace:
+    """A gap in a running total stays a gap unless `filled`: nothing shows when it was used."""
     zero_s = series.start.timestamp() if series.start else begins_s
-    return Trace(series.time_s + zero_s, series.values, series.step_s)
+    values = series.values
+    if series.spread is not None and not (filled or series.spread.all()):
+        values = np.where(series.spread, np.nan, values)
+    return Trace(series.time_s + zero_s, values, series.step_s, series.lengths_s)

@@ -71,24 +71,26 @@ class Trace:
     time_s: Floats
     values: Floats
     step_s: float
+    lengths_s: Floats | None = None
+    """How long each value holds, where that is known."""
 
     @property
     def span(self) -> Span:
-        known_s = self.time_s[np.isfinite(self.values)]
-        return Span(float(known_s[0]), float(known_s[-1]) + self.step_s)
+        first, last = np.flatnonzero(np.isfinite(self.values))[[0, -1]]
+        length_s = self.step_s if self.lengths_s is None else self.lengths_s[last]
+        return Span(float(self.time_s[first]), float(self.time_s[last] + length_s))
+
+    @property
+    def edges_s(self) -> Floats:
+        """The start and the end of each value in turn."""
+        return np.column_stack([self.time_s, self.time_s + self._held_s()]).ravel()
 
     def shifted(self, by_s: float) -> Self:
         return replace(self, time_s=self.time_s + by_s)
 
     def means(self, edges_s: Floats) -> Floats:
         """The mean between each pair of edges, or NaN where over a fifth is missing."""
-        apart_s = np.diff(self.time_s, append=np.inf)
-        # A run of equally wide spacings is a slower meter, and not a run of gaps.
-        beside_s = np.pad(apart_s[:-1], (1, 2), constant_values=np.inf)
-        regular = np.isfinite(apart_s) & (beside_s[:-2] == apart_s) & (beside_s[2:] == apart_s)
-        held_s = np.where(regular | (apart_s <= _GAP_STEPS * self.step_s), apart_s, self.step_s)
-        known_s = held_s * np.isfinite(self.values)
-        knots_s = np.column_stack([self.time_s, self.time_s + held_s]).ravel()
+        known_s, knots_s = self._held_s() * np.isfinite(self.values), self.edges_s
 
         def between_edges(amounts: Floats) -> Floats:
             after = np.cumsum(amounts)
@@ -101,6 +103,15 @@ class Trace:
         amounts = between_edges(np.nan_to_num(self.values) * known_s)
         # Rounded, so that a constant stays exactly constant.
         return np.round(amounts / np.where(enough, covered_s, np.nan), 6)
+
+    def _held_s(self) -> Floats:
+        apart_s = np.diff(self.time_s, append=np.inf)
+        if self.lengths_s is not None:
+            return np.minimum(self.lengths_s, apart_s)
+        # A run of equally wide spacings is a slower meter, and not a run of gaps.
+        beside_s = np.pad(apart_s[:-1], (1, 2), constant_values=np.inf)
+        regular = np.isfinite(apart_s) & (beside_s[:-2] == apart_s) & (beside_s[2:] == apart_s)
+        return np.where(regular | (apart_s <= _GAP_STEPS * self.step_s), apart_s, self.step_s)
 
 
 def grid(span: Span, step_s: float) -> Floats:

@@ -39,7 +39,10 @@ def recorded_prices(series: Series, day: str | None = None) -> PriceDay:
     """The whole day that `day` names ("2021-02-17" or "02-17"), else the dearest on average."""
     zone = series.zone or UTC
     start = (series.start or datetime(2001, 1, 1, tzinfo=zone)).astimezone(zone)
-    end_s = float(series.time_s[-1]) + series.step_s
+    lengths_s = series.lengths_s
+    if lengths_s is None:
+        lengths_s = np.full(len(series.time_s), series.step_s)
+    end_s = float(series.time_s[-1] + lengths_s[-1])
 
     def midnight_s(each: date) -> float:
         return datetime.combine(each, time(), zone).timestamp() - start.timestamp()
@@ -53,8 +56,8 @@ def recorded_prices(series: Series, day: str | None = None) -> PriceDay:
 
     dates = [start.date() + timedelta(days=count) for count in range(int(end_s // _DAY_S) + 3)]
     edges_s = [midnight_s(each) for each in dates]
-    counts = np.diff(np.searchsorted(series.time_s, edges_s))
-    whole = np.flatnonzero(counts >= 0.9 * counts.max()).tolist()
+    priced_s = np.diff(np.append(0, lengths_s.cumsum())[np.searchsorted(series.time_s, edges_s)])
+    whole = np.flatnonzero(priced_s >= 0.9 * priced_s.max()).tolist()
     if day:
         if not series.start:
             raise InputError(

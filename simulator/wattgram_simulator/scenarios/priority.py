@@ -124,7 +124,8 @@ def _dearest_day(prices: Series, inputs: Inputs) -> Floats:
     start = prices.start.astimezone(prices.zone or UTC) if prices.start else None
     late_s = 3600 * start.hour + 60 * start.minute if start else 0
     days = (prices.time_s + late_s) // 86_400
-    day = max(np.unique(days), key=lambda each: prices.values[days == each].sum())
+    costs = prices.values * (1 if prices.lengths_s is None else prices.lengths_s)
+    day = max(np.unique(days), key=lambda each: costs[days == each].sum())
     time_s = day * 86_400 - late_s + _ROW_S * np.arange(_DAY_ROWS)
     if start:
         inputs.tell(f"Using the file's dearest day: {start.date() + timedelta(days=int(day))}.")

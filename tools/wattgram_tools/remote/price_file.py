@@ -13,15 +13,21 @@ from wattgram_protocols.files.reader import read_series
 from wattgram_protocols.files.series import ReadOptions
 from wattgram_protocols.mqtt.requests import MOST_STEPS
 
+_MARKET_STEPS_S = (300, 600, 900, 1800, 3600)
+
 
 def price_fields(
     file: Path, options: ReadOptions, start: datetime | None, now: datetime
 ) -> dict[str, Any]:
     """A file with dates keeps them, unless `start` moves its first row. A gap holds its price."""
     series = read_series("prices", file, options)
-    notes, step_s = list(series.notes), series.step_s
+    assert series.lengths_s is not None
+    notes, ends_s = list(series.notes), series.time_s + series.lengths_s
     first = start or series.start or now
-    steps = round(series.time_s[-1] / step_s) + 1
+    # A request has one step, so hours are repeated where quarters follow them.
+    to_come = series.lengths_s[ends_s > (now - first).total_seconds()]
+    step_s = min([series.step_s, *np.intersect1d(to_come, _MARKET_STEPS_S).tolist()])
+    steps = max(1, round(ends_s[-1] / step_s))
     past = max(0, math.floor((now - first).total_seconds() / step_s))
     if past >= steps:
         end = (first + timedelta(seconds=steps * step_s)).astimezone(UTC)
