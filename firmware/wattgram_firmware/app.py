@@ -50,7 +50,7 @@ class App:
         self.settings = Settings(root, hardware.room)
         self.loop = Loop(self.settings.config(), hardware, None)
         if not hardware.lost_power:
-            self.loop.controller.turn_ms = 0
+            self.loop.controller.turn.left_ms = 0
         self._holiday = Holiday(root, self.loop.controller.occupant)
         receiver = self._receiver()
         # It is loaded again when an update comes.

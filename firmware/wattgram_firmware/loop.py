@@ -55,7 +55,7 @@ class Loop:
             if temperature_mc is not None:
                 controller.sense(now_ms(), temperature_mc)
             self.estimator.clock_ppm = controller.config.clock_ppm
-            controller.weigh(hardware.power_w())
+            controller.sense_power(hardware.power_w())
         self._follow_mains()
         if self.uplink:
             self.uplink.poll(controller)

@@ -27,7 +27,7 @@ class Placement:
         """Call it once a second."""
         upper_mc = controller.upper.temperature_mc if controller.upper else 0
         lower_mc = controller.temperature_mc
-        resting = upper_mc and controller.safety.valid_ms and not controller.output.state
+        resting = upper_mc and controller.safety.reading.left_ms and not controller.output.state
         # Another source of heat, such as a solar coil, warms the bottom too.
         resting = resting and lower_mc - self._lower_mc < _RISE_MC // 2
         self._off_s = min(_SETTLED_S, self._off_s + 1) if resting else 0

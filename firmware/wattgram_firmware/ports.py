@@ -1,9 +1,13 @@
-"""What the firmware needs from a board. For type checking only: never loaded on a board."""
+"""What the firmware needs from a board, and what its parts need from `App`.
 
-from typing import Protocol
+For type checking only: never loaded on a board.
+"""
 
+from typing import Any, Protocol
+
+from wattgram_firmware.control.controller import Controller
 from wattgram_firmware.journal import Journal
-from wattgram_firmware.loop import Loop
+from wattgram_firmware.placement import Placement
 from wattgram_firmware.settings.store import Settings
 
 
@@ -16,7 +20,7 @@ class Transport(Protocol):
         """Return a frame that has arrived, else None. With none, it allocates nothing."""
 
     def heard(self) -> None:
-        """The frame last received was the gateway's own."""
+        """The frame last received has proved to be from the gateway."""
 
     def silent(self) -> None:
         """The gateway does not answer, and the next frame sent offers a handshake."""
@@ -54,24 +58,6 @@ class Described(Protocol):
     """As in the link's Description."""
 
 
-class Answering(Protocol):
-    """What `answers` needs. It keeps its state here, since it does not stay in the heap."""
-
-    loop: Loop
-    settings: Settings
-    journal: Journal
-    wished: tuple[int, str]
-    """The last wish's number, at first -1, and why it was refused."""
-    saves: tuple[int, int]
-    """A day since boot, and how many wishes were saved on it."""
-
-    @property
-    def hardware(self) -> Described: ...
-
-    def apply(self) -> None:
-        """Put the settings into effect."""
-
-
 class Hardware(Appliance, Described, Protocol):
     """A whole board."""
 
@@ -105,3 +91,53 @@ class Hardware(Appliance, Described, Protocol):
 
     def restart(self) -> None:
         """Switch the outputs off, and reboot."""
+
+
+class Sending(Protocol):
+    """The way to the gateway, which is an `Uplink`."""
+
+    def send(self, message: tuple[Any, ...]) -> None: ...
+
+    def send_payload(self, payload: bytes) -> None: ...
+
+
+class Controlling(Protocol):
+    """The control loop, which is a `Loop`."""
+
+    controller: Controller
+
+    @property
+    def uplink(self) -> Sending | None: ...
+
+
+class Answering(Protocol):
+    """What `answers` needs. It keeps its state here, since it does not stay in the heap."""
+
+    settings: Settings
+    journal: Journal
+    wished: tuple[int, str]
+    """The last wish's number, at first -1, and why it was refused."""
+    saves: tuple[int, int]
+    """A day since boot, and how many wishes were saved on it."""
+
+    @property
+    def loop(self) -> Controlling: ...
+
+    @property
+    def hardware(self) -> Described: ...
+
+    def apply(self) -> None:
+        """Put the settings into effect."""
+
+
+class Running(Answering, Protocol):
+    """The whole firmware, which is an `App`, as its console and its updates see it."""
+
+    root: str
+    placement: Placement
+
+    @property
+    def hardware(self) -> Hardware: ...
+
+    @property
+    def linked(self) -> bool: ...

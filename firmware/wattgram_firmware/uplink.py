@@ -62,8 +62,9 @@ class Uplink:
                 if self._overhear:
                     self._overhear(payload)
             else:
+                # An empty payload is the end of a handshake. Report at once.
                 controller.linked = True
-                controller.reporter.unanswered = controller.reporter.timer_ms = 0
+                controller.reporter.unanswered = controller.reporter.timer.left_ms = 0
         self.up = self._end.connected and controller.reporter.unanswered < _PATIENCE
         if self.up:
             self._backoff_ms = _FIRST_HELLO_MS

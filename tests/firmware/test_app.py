@@ -116,4 +116,4 @@ def test_interrupting_the_loop_switches_the_load_off(board, monkeypatch):
 def test_only_a_loss_of_power_lets_a_gateway_hold_a_cold_tank(tmp_path, lost_power):
     hardware = FakeHardware()
     hardware.lost_power = lost_power
-    assert bool(App(hardware, f"{tmp_path}/").loop.controller.turn_ms) == lost_power
+    assert bool(App(hardware, f"{tmp_path}/").loop.controller.turn.left_ms) == lost_power

@@ -99,7 +99,7 @@ def test_after_a_short_blackout_every_tank_comes_back_within_the_limit(seed):
     low_c = fleet.boards.controllers[0].config.low_mc / 1000
     assert np.count_nonzero(fleet.appliances.water.lower_c < low_c) * 4.5 > 165
     assert minutes_kw(fleet, 35).max() <= 140
-    assert not any(board.turn_ms for board in fleet.boards.controllers)
+    assert not any(board.turn.left_ms for board in fleet.boards.controllers)
 
 
 def test_after_a_long_one_the_limit_is_used_and_no_tank_waits_past_half_an_hour():

@@ -175,7 +175,7 @@ def _strongest(facts, controller):
 
 def _for_the_grid(facts, controller, on, off, either):
     relay = controller.relay
-    worn = controller.output.wear_ms > SPENT_MS
+    worn = controller.output.wear.left_ms > SPENT_MS
     if worn and not facts.state:
         return "the budget of starts", off
     if 0 < facts.millihertz <= 59_400 and not worn:

@@ -8,12 +8,12 @@ tried, until no new state appears, so the search covers sequences of any length.
 from collections import deque
 from copy import copy
 from dataclasses import dataclass
-from operator import attrgetter, itemgetter
+from operator import attrgetter
 
 from support.board_rules import Facts, check
 from wattgram_firmware.control.config import COOL, HEAT, OFF, Config
 from wattgram_firmware.control.controller import Controller
-from wattgram_firmware.control.trigger import Trigger
+from wattgram_firmware.control.timer import Timer
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.compat import TICKS_MASK
 
@@ -23,7 +23,7 @@ PROGRAMS = {"gone": None, "idle": messages.USE_THERMOSTAT, "packets": messages.U
 
 # These only count, record or report. Leaving them out lets equal situations meet.
 _NOT_STATE = {"reporter", "recorder", "meter", "starts", "wake_ms", "_number", "_patience"}
-_NOT_STATE |= {"_trips"}
+_NOT_STATE |= {"_trips", "_timers"}
 # These decide nothing while the no-rise guard is off.
 _OF_THE_RISE_GUARD = {"_stillness", "_mark_mc", "_upper_mark_mc", "_moving_ms"}
 
@@ -62,11 +62,14 @@ class Board:
         self._parts = [*_parts(self, "controller", ignored), *_parts(self, "facts", ignored)]
 
     def save(self):
-        return tuple([fields(vars(part(self))) for part, _, fields in self._parts])
+        return tuple([fields(part(self)) for part, _, fields in self._parts])
 
     def restore(self, state):
         for (part, names, _), values in zip(self._parts, state, strict=True):
-            vars(part(self)).update(zip(names, values, strict=True))
+            if len(names) == 1:
+                setattr(part(self), names[0], values)
+            else:
+                vars(part(self)).update(zip(names, values, strict=True))
 
     def take(self, name, *arguments):
         # Every request and packet then has the number 1.
@@ -160,10 +163,9 @@ class Board:
     def reboot(self, cause):
         """As `App` does it: a pause is kept on the flash, and only a loss of power gives a turn."""
         self.controller = controller = Controller(self.facts.config, 0, _bits)
-        controller.trigger = Trigger(_bits)
         controller.wish(0, pause_s=self.facts.pause_s)
         if cause != "power":
-            controller.turn_ms = 0
+            controller.turn.left_ms = 0
         self.facts.boot(cause == "power")
 
     def _sense(self, reading_mc):
@@ -199,11 +201,13 @@ def _parts(board, path, ignored):
     for name, value in vars(part(board)).items():
         if name in ignored or callable(value):
             continue
-        if hasattr(value, "__dict__") and not isinstance(value, Config):
+        if isinstance(value, Timer):
+            yield attrgetter(f"{path}.{name}"), ["left_ms"], attrgetter("left_ms")
+        elif hasattr(value, "__dict__") and not isinstance(value, Config):
             yield from _parts(board, f"{path}.{name}", ignored)
         else:
             names.append(name)
-    yield part, names, itemgetter(*names)
+    yield part, names, attrgetter(*names)
 
 
 def explore(world):

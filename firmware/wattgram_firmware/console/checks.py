@@ -10,14 +10,14 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from wattgram_firmware.app import App
     from wattgram_firmware.console.shell import Answer
+    from wattgram_firmware.ports import Running
 
 # Two probes' errors, and the warm water just above a running element, stay within this.
 _APART_MC = const(4000)
 
 
-def events(app: "App") -> "Answer":
+def events(app: "Running") -> "Answer":
     """Each is put into words as it leaves: together they would take 6 kB of the heap."""
 
     def event(entry: "tuple[int, str, int | str]") -> "dict[str, Any]":
@@ -44,11 +44,11 @@ def _placement(above_mc: int, heated_elsewhere: bool) -> "tuple[bool, str]":
     return True, "the upper probe is the warmer"
 
 
-def selftest(app: "App") -> "Answer":
+def selftest(app: "Running") -> "Answer":
     """It only looks. The output is the controller's alone."""
     controller = app.loop.controller
     checks = list(app.hardware.diagnose())
-    if controller.upper and controller.upper.read_mc and controller.safety.valid_ms:
+    if controller.upper and controller.upper.read_mc and controller.safety.reading.left_ms:
         above_mc = controller.upper.read_mc - controller.temperature_mc
         checks.append(("placement",) + _placement(above_mc, app.placement.heated_elsewhere))
     if app.hardware.abilities & messages.CAN_SENSE_MAINS:

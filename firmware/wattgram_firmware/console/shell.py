@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from collections.abc import Generator, Iterable, Iterator
     from typing import Any
 
-    from wattgram_firmware.app import App
+    from wattgram_firmware.ports import Running
     from wattgram_firmware.settings.table import Values
 
     # The fields for JSON, and the lines for people.
@@ -41,7 +41,7 @@ _LONGEST_LINGER_MS = const(2000)
 class Console:
     """Call `poll` often. The streams are as `Terminal` takes them, and default to the standard."""
 
-    def __init__(self, app: "App", reader: "Any" = None, writer: "Any" = None) -> None:
+    def __init__(self, app: "Running", reader: "Any" = None, writer: "Any" = None) -> None:
         self.app = app
         self.terminal = Terminal(self._shown, reader, writer)
         self._names = " %s " % " ".join(row[0] for row in app.settings.rows)

@@ -10,16 +10,16 @@ from wattgram_protocols.link.compat import const
 # As a constant, it keeps the block below out of the bytecode.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from wattgram_firmware.app import App
     from wattgram_firmware.console.shell import Answer
+    from wattgram_firmware.ports import Running
 
 
-def status(app: "App") -> "Answer":
+def status(app: "Running") -> "Answer":
     controller, get = app.loop.controller, app.settings.get
     state = controller.output.state
     word, why = words.reason(controller.reason)
     why = "%s because %s." % (("Off", "Heating", "Cooling")[state], why)
-    sensed = controller.safety.valid_ms
+    sensed = controller.safety.reading.left_ms
     upper_mc = controller.upper.temperature_mc if controller.upper else 0
     problems = words.problems(app)
     comfort, armed = controller.comfort, controller.relay.terms is not None
@@ -28,7 +28,7 @@ def status(app: "App") -> "Answer":
     shown = (
         ("frequency_hz", controller.relay.millihertz / 1000 or None),
         ("power_w", controller.power_w()),
-        ("lock_s", (controller.output.lock_ms + 999) // 1000),
+        ("lock_s", (controller.output.lock.left_ms + 999) // 1000),
         ("boost_s", controller.occupant.boost_s),
         ("pause_s", controller.occupant.pause_s),
         ("starts", controller.output.starts),

@@ -8,7 +8,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from wattgram_firmware.app import App
+    from wattgram_firmware.ports import Running
 
 # Each line starts with a name from `messages`, in lower case. That is the word for scripts.
 _REASONS = """overheated it is too hot
@@ -52,14 +52,14 @@ def alarms(flags: int, part: int) -> "list[str]":
     return [pair[part] for flag, pair in _entries(_ALARMS) if flags & flag]
 
 
-def problems(app: "App") -> "list[str]":
+def problems(app: "Running") -> "list[str]":
     found = alarms(app.loop.controller.flags(), 1)
     if app.settings.problem:
         found.append(app.settings.problem)
     return found if app.hardware.name else ["No pin is driven until `board NAME`."] + found
 
 
-def gateway(app: "App") -> str:
+def gateway(app: "Running") -> str:
     if app.linked:
         return "answers"
     if app.settings.get("key"):

@@ -4,19 +4,21 @@ Give it whatever is new, then call `step`. Afterwards `output.state` is what the
 `reason` says why, and nothing will change for `wake_ms` unless there is new input.
 
 Every timer counts down from the last call, so the wrap of the millisecond clock cannot touch it.
+They are listed once, in `Controller._timers`.
 """
 
 from wattgram_firmware.control.automaton import Automaton
 from wattgram_firmware.control.comfort import UNIT_RATE, Comfort
-from wattgram_firmware.control.config import HEAT, OFF, Config
+from wattgram_firmware.control.config import COOL, HEAT, OFF, Config
 from wattgram_firmware.control.hygiene import Hygiene
 from wattgram_firmware.control.meter import Meter
 from wattgram_firmware.control.occupant import Occupant
-from wattgram_firmware.control.output import SPENT_MS, Output
+from wattgram_firmware.control.output import Output
 from wattgram_firmware.control.recorder import Recorder
 from wattgram_firmware.control.relay import Relay
-from wattgram_firmware.control.reporter import Reporter, flags_of
+from wattgram_firmware.control.reporter import Reporter
 from wattgram_firmware.control.safety import Safety
+from wattgram_firmware.control.timer import Timer, time_left
 from wattgram_firmware.control.trigger import Trigger
 from wattgram_firmware.control.upper import Upper
 from wattgram_protocols.link import messages
@@ -32,25 +34,32 @@ NO_READING = const(-273150)
 FLICKER_MC = const(100)
 _LONGEST_SLEEP_MS = const(3600000)
 _LONGEST_LEASE_S = const(1800)
-_INDEX_SPREAD_S = const(1800)
+# Without its gateway a band stays shifted for a random time of up to about this long, so that a
+# site's loads do not all switch together.
+_SHIFT_SPREAD_S = const(1800)
+# Gaining or losing the mains is reported after this long, since a weak input may come and go.
+_MAINS_NEWS_MS = const(3000)
 _LONGEST_TURN_MS = const(1800000)
 
 # Added to a reason when its rule wants the load on.
 _ON = const(128)
+_BY_PACKETS = (messages.USE_PACKETS, messages.USE_BIDS)
 
 
 class Controller:
     """One appliance. `random_bits(n)` returns n random bits, for n up to 16."""
+
+    lease_ms = time_left("lease")
 
     def __init__(self, config: Config, now_ms: int, random_bits: "Callable[[int], int]") -> None:
         self.config = config
         spread_ms = config.boot_spread_s * random_bits(10)
         self.output = Output(config, spread_ms)
         # After a loss of power, a tank that is found cold asks for packets in place of opting out,
-        # so that a gateway can bring its tanks back in turn. Set this to 0 after any other boot.
+        # so that a gateway can bring its tanks back in turn. Stop this timer after any other boot.
         # It ends early enough for the longest rest to be over within the half hour.
-        turn_ms = _LONGEST_TURN_MS - config.min_off_s * 1500 - spread_ms // 2
-        self.turn_ms = max(0, turn_ms) if config.tank else 0
+        longest_rest_ms = config.min_off_s * 1500 + spread_ms // 2
+        self.turn = Timer(max(0, _LONGEST_TURN_MS - longest_rest_ms) if config.tank else 0)
         self.comfort = Comfort(config)
         self.safety = Safety()
         self.occupant = Occupant()
@@ -59,7 +68,7 @@ class Controller:
         self.relay = Relay(random_bits)
         self.automaton = Automaton(config.request_s, random_bits)
         self.reporter = Reporter(random_bits)
-        self.trigger: Trigger | None = None
+        self.trigger = Trigger(random_bits)
         self.recorder: Recorder | None = None
         self.upper = Upper(random_bits(10)) if config.probes > 1 else None
         self.reason = messages.SENSOR_FAILED
@@ -67,16 +76,32 @@ class Controller:
         self.wake_ms = 0
         # Set once there is a connection to send reports over.
         self.linked = False
-        self.lease_ms = 0
+        self.lease = Timer()
         self._program = messages.USE_THERMOSTAT
         self._random_bits = random_bits
-        self._index = self._index_ms = 0
+        # The gateway's ramping index, which shifts the band.
+        self._index = 0
+        self._shift = Timer()
         self._carry_on_s = 0
+        # Whether a plain thermostat would be calling for the load to run.
         self._calling = False
-        self._asking = False
         self._now_ms = now_ms
         self._part_ms = 0
         self._answer: messages.Event | None = None
+        # `_elapse` counts each of these down, and `_plan_wake` wakes the board for the first.
+        self._timers = (
+            self.output.lock,  # the minimum on or off time
+            self.output.wear,  # until all recent starts are forgotten
+            self.output.spent,  # until the budget of starts has room again
+            self.safety.reading,  # how long the last temperature is believed
+            self.safety.rise.then(self.safety.time_up),  # the no-rise guard
+            self.reporter.timer,  # the next heartbeat, or the next try of a report
+            self.turn,  # a cold tank's wait after a loss of power
+            self.lease,  # how long the gateway's program holds
+            self._shift.then(self._end_shift),  # its shift of the band
+            self.trigger.lease.then(self._place_band),  # its threshold on a relayed value
+            self.relay.lease.then(self._disarm),  # its terms for the frequency relay
+        )
 
     def configure(self, now_ms: int, config: Config) -> None:
         """Take new settings. The lockout that is running still holds."""
@@ -97,7 +122,7 @@ class Controller:
             self.hygiene.left_s = 0
             self.hygiene.missed = False
         self.relay.update(config)
-        self.reporter.news = -1
+        self.reporter.news = True
 
     def sense(self, now_ms: int, temperature_mc: int, valid_ms: int = READING_VALID_MS) -> None:
         """Take a temperature, to be believed for `valid_ms`."""
@@ -123,11 +148,14 @@ class Controller:
             self.upper.sense(self.config, now_ms, temperature_mc, valid_ms)
             self._review_upper()
 
-    def weigh(self, power_w: "int | None") -> None:
+    def sense_power(self, power_w: "int | None") -> None:
         """Take the meter's reading, or None for none. Call it once a second."""
         flags = self.meter.flags
         self.meter.read(power_w, self.output.state != OFF, self.config.rated_w)
         self.reporter.note_meter(self.meter.power_w, flags != self.meter.flags)
+
+    # Its name in release 0.1.0.
+    weigh = sense_power
 
     def wish(self, now_ms: int, boost_s: int = 0, pause_s: int = 0) -> None:
         """Start a boost or a pause, or with neither end both."""
@@ -139,8 +167,7 @@ class Controller:
         self._elapse(now_ms)
         if bool(millihertz) != bool(self.relay.millihertz):
             self.recorder = self.recorder or Recorder()
-            # Not at once, because a marginal input may come and go.
-            self.reporter.timer_ms = min(self.reporter.timer_ms, 3000)
+            self.reporter.timer.left_ms = min(self.reporter.timer.left_ms, _MAINS_NEWS_MS)
         self.relay.millihertz = millihertz
         self.relay.update(self.config)
 
@@ -150,32 +177,39 @@ class Controller:
         if isinstance(message, Order):
             report, program, lease_s, heartbeat_s, verdict, subject, packet_s, index = message
             self.reporter.answered(report, heartbeat_s)
-            self.lease_ms = (lease_s if lease_s < _LONGEST_LEASE_S else _LONGEST_LEASE_S) * 1000
+            self.lease.left_ms = (
+                lease_s if lease_s < _LONGEST_LEASE_S else _LONGEST_LEASE_S
+            ) * 1000
             self._program = program
             if index != self._index:
                 self._index = index
                 self._place_band()
-            # If the gateway is lost, a site's bands must not all come home together.
-            self._index_ms = index and self.lease_ms + 1 + _INDEX_SPREAD_S * self._random_bits(10)
+            if index:
+                # Ten random bits give 0 to 1023, which also turns seconds into milliseconds.
+                spread_ms = 1 + _SHIFT_SPREAD_S * self._random_bits(10)
+                self._shift.left_ms = self.lease.left_ms + spread_ms
+            else:
+                self._shift.left_ms = 0
             if verdict not in (messages.GRANT, messages.EXTEND):
                 self._carry_on_s = packet_s
             if verdict and not self.automaton.answer(verdict, subject, packet_s):
-                # The gateway is waiting on something that is over.
-                self.reporter.news = -1
+                # A report tells the gateway what has become of its verdict.
+                self.reporter.news = True
             elif verdict == messages.DENY:
-                self.reporter.subject = 0
+                # The gateway has closed the request, so it needs no report of that.
+                self.reporter.request = 0
         elif isinstance(message, messages.Threshold):
-            self.trigger = self.trigger or Trigger(self._random_bits)
             self.trigger.set(message)
             self._place_band()
         elif isinstance(message, messages.Signal):
-            free = self.reason == messages.THERMOSTAT and not self.output.lock_ms
-            if free and self.trigger and self.trigger.fires(message, self.output.state != OFF):
+            free = self.reason == messages.THERMOSTAT and not self.output.lock.left_ms
+            if free and self.trigger.fires(message, self.output.state != OFF):
                 self._calling = not self.output.state
         elif isinstance(message, messages.Arm):
             known = self.relay.terms
-            if not known or (known.under_mhz, known.over_mhz) != message[1:3]:
-                self.reporter.news = -1
+            thresholds = message.under_mhz, message.over_mhz
+            if not known or (known.under_mhz, known.over_mhz) != thresholds:
+                self.reporter.news = True
             self.relay.arm(message)
             self.relay.update(self.config)
         elif isinstance(message, messages.Query) and message.subject == messages.ABOUT_EVENT:
@@ -183,47 +217,51 @@ class Controller:
 
     def step(self, now_ms: int) -> "Report | messages.Event | None":
         """Decide the output, and return a message if one is to be sent."""
-        self._elapse(now_ms)
+        if now_ms != self._now_ms:
+            self._elapse(now_ms)
         config = self.config
         output = self.output
         automaton = self.automaton
 
         ruling = self._arbitrate()
-        if output.wear_ms > SPENT_MS and not output.state and ruling & ~_ON > messages.SHED:
-            # What ranks below a shed could only start the load for the grid's sake.
-            ruling = messages.LOCKED
         reason = ruling & ~_ON
+        if output.spent.left_ms and not output.state and reason > messages.SHED:
+            # With the budget of starts spent, no rule that is weaker than a shed may start it.
+            ruling = reason = messages.LOCKED
         wanted = (HEAT if reason == messages.FROST else config.mode) if ruling & _ON else OFF
         if self.recorder and (self.relay.busy or self.recorder.recording):
             self.recorder.follow(self.relay)
         if wanted != output.state:
-            if output.drive(config, wanted, reason < messages.LOCKED):
+            for_safety = reason < messages.LOCKED
+            if output.drive(config, wanted, for_safety):
                 self.safety.switched(config, output.state)
                 self.meter.switched()
                 if self.recorder and reason in (messages.SHED, messages.ABSORBING):
                     rated_w = self.meter.rated_w or config.rated_w
                     self.recorder.switched(rated_w if wanted else -rated_w)
                 if reason == messages.SHED:
-                    # Loads that were shed together would all finish their rest together.
-                    output.lock_ms += config.min_off_s * self._random_bits(9)
+                    # Add up to half of the rest again, so that loads do not restart together.
+                    output.lock.left_ms += config.min_off_s * self._random_bits(9)
             if wanted != output.state:
                 reason = messages.LOCKED
         self.reason = reason
 
-        self._asking = reason == messages.WAITING
-        if not self._asking:
+        if reason != messages.WAITING:
             automaton.request = 0
-        elif not output.lock_ms:
+        elif not output.lock.left_ms:
             automaton.ask_if_due(self._program == messages.USE_BIDS)
 
-        news = reason << 2 | output.state
-        subject = automaton.request or -automaton.packet
         report: Report | messages.Event | None = self._answer
         self._answer = None
         told = self.reporter
-        if self.linked and (news != told.news or subject != told.subject or not told.timer_ms):
-            told.news = news
-            told.subject = subject
+        if self.linked and (
+            told.news
+            or not told.timer.left_ms
+            or told.reason != reason
+            or told.state != output.state
+            or told.request != automaton.request
+            or told.packet != automaton.packet
+        ):
             report = self._report()
         self._plan_wake()
         return report
@@ -237,12 +275,13 @@ class Controller:
         comfort = self.comfort
         relay = self.relay
         occupant = self.occupant
-        by_packets = self.lease_ms and messages.USE_PACKETS <= self._program <= messages.USE_BIDS
+        by_packets = self.lease.left_ms and self._program in _BY_PACKETS
 
         ruling = self.safety.fault(self.config, self.output.state)
-        if self.turn_ms and not (ruling or self._opts_out()):
+        opts_out = self._opts_out_by_two_probes(self.upper) if self.upper else comfort.opted_out
+        if self.turn.left_ms and not (ruling or opts_out):
             # It is warm enough again, so the next tank can have its turn.
-            self.turn_ms = automaton.packet = 0
+            self.turn.left_ms = automaton.packet = 0
         if ruling:
             pass
         elif occupant.freezing:
@@ -255,7 +294,7 @@ class Controller:
             ruling = messages.SATISFIED
         elif occupant.boost_s:
             ruling = messages.BOOST | _ON
-        elif self._opts_out() and not (self.turn_ms and by_packets):
+        elif opts_out and not (self.turn.left_ms and by_packets):
             ruling = messages.OPTED_OUT | _ON
         if ruling:
             automaton.packet = 0
@@ -277,28 +316,31 @@ class Controller:
             if relay.shed.active:
                 automaton.packet = 0
                 return messages.SHED
-            # Urgent is short of the set point. Even that waits for a gateway to make room.
+            # A low frequency stops new starts. A load that is short of its set point may still
+            # ask for a packet, which a gateway grants only if it has room.
             urgent = by_packets and comfort.rate > UNIT_RATE
             if relay.low.active and not (self.output.state or urgent):
                 return messages.LOW_FREQUENCY
-            # A gateway that grants packets may have a limit, so it must have set the threshold.
+            # A gateway that grants packets may have a limit to keep. So under packets a board
+            # absorbs only on a threshold that the gateway gave it.
             if relay.absorb.active and (relay.told_to_absorb or not by_packets):
                 return messages.ABSORBING | _ON
-            # Running only to opt out takes many starts, so a load with none to spare is excused.
+            # A load that holds back runs only in short opt-outs, which take many starts. So one
+            # whose budget of starts is spent does not hold back.
             holds_back = relay.shed.outlasted or (relay.holdback_ms and not by_packets)
-            if holds_back and self.output.wear_ms <= SPENT_MS:
+            if holds_back and not self.output.spent.left_ms:
                 automaton.packet = 0
                 return messages.LOW_FREQUENCY
         if by_packets:
             return messages.PACKET | _ON if automaton.packet else messages.WAITING
         return messages.THERMOSTAT | _ON if self._calling else messages.THERMOSTAT
 
-    def _opts_out(self) -> bool:
-        upper = self.upper
-        if not (upper and upper.temperature_mc and self.config.mode == HEAT):
+    def _opts_out_by_two_probes(self, upper: Upper) -> bool:
+        if not (upper.temperature_mc and self.config.mode == HEAT):
             return self.comfort.opted_out
-        # A threshold switches a thermostat off, and only an opt-out can hold it on against one.
-        held = self.trigger and self.trigger.lease_ms and self.comfort.opted_out
+        # A gateway's threshold can switch the thermostat off again and again. While one is set, the
+        # lower probe may opt out too, so that the tank is still heated.
+        held = self.trigger.lease.left_ms and self.comfort.opted_out
         return upper.needs_heat or bool(held)
 
     def _review_upper(self) -> None:
@@ -310,7 +352,7 @@ class Controller:
 
     def _place_band(self) -> None:
         trigger = self.trigger
-        forced = bool(trigger and trigger.lease_ms and trigger.terms and trigger.terms.forced)
+        forced = bool(trigger.lease.left_ms and trigger.terms and trigger.terms.forced)
         self.comfort.place(self.config, self._index, forced)
         if self.temperature_mc != NO_READING:
             self.comfort.update(self.config, self.temperature_mc)
@@ -321,45 +363,41 @@ class Controller:
         if not ms:
             return
         self._now_ms = now_ms
-        output, safety, reporter = self.output, self.safety, self.reporter
-        output.lock_ms = output.lock_ms - ms if output.lock_ms > ms else 0
-        output.wear_ms = output.wear_ms - ms if output.wear_ms > ms else 0
-        safety.valid_ms = safety.valid_ms - ms if safety.valid_ms > ms else 0
-        reporter.timer_ms = reporter.timer_ms - ms if reporter.timer_ms > ms else 0
-        self.lease_ms = self.lease_ms - ms if self.lease_ms > ms else 0
-        self.turn_ms = self.turn_ms - ms if self.turn_ms > ms else 0
-        if safety.timer_ms > ms:
-            safety.timer_ms -= ms
-        elif safety.timer_ms:
-            safety.time_up()
+        # First the parts that keep time only while they are in use, under the conditions that
+        # held while it passed. A timer that ends may then change those conditions.
         if self.upper and self.upper.elapse(ms):
             self._review_upper()
         occupant = self.occupant
         if self.config.hygiene or occupant.boost_s or occupant.pause_s:
             self._elapse_seconds(ms)
-        if self._asking or self.automaton.packet:
-            self.automaton.elapse(ms, self.comfort.rate if self._asking else 0)
-        if self._index_ms > ms:
-            self._index_ms -= ms
-        elif self._index_ms:
-            self._index = self._index_ms = 0
-            self._place_band()
-        trigger = self.trigger
-        if trigger and trigger.lease_ms:
-            trigger.lease_ms = max(0, trigger.lease_ms - ms)
-            if not trigger.lease_ms:
-                self._place_band()
+        if self.reason == messages.WAITING:
+            self.automaton.elapse(ms, self.comfort.rate)
+        elif self.automaton.packet:
+            self.automaton.elapse(ms, 0)
         relay = self.relay
         if self.recorder:
             self.recorder.elapse(ms, relay.millihertz)
         if relay.busy:
             relay.elapse(ms)
             relay.update(self.config)
-        if relay.lease_ms > ms:
-            relay.lease_ms -= ms
-        elif relay.lease_ms:
-            relay.lease_ms, relay.terms = 0, None
-            relay.update(self.config)
+        for timer in self._timers:
+            left_ms = timer.left_ms
+            if not left_ms:
+                continue
+            if left_ms > ms:
+                timer.left_ms = left_ms - ms
+            else:
+                timer.left_ms = 0
+                if timer.on_end:
+                    timer.on_end()
+
+    def _end_shift(self) -> None:
+        self._index = 0
+        self._place_band()
+
+    def _disarm(self) -> None:
+        self.relay.terms = None
+        self.relay.update(self.config)
 
     def _elapse_seconds(self, ms: int) -> None:
         seconds = (self._part_ms + ms) // 1000
@@ -370,49 +408,76 @@ class Controller:
                 # Beginning a cycle is never urgent, so it waits out a low frequency.
                 waits = self.relay.low.active and not self.hygiene.left_s
                 may_run = self.config.mode == HEAT and not (self.occupant.pause_s or waits)
-                self.hygiene.elapse(seconds, self.safety.valid_ms > 0, may_run)
+                self.hygiene.elapse(seconds, self.safety.reading.left_ms > ms, may_run)
 
     def _plan_wake(self) -> None:
         automaton = self.automaton
         wake_ms = _LONGEST_SLEEP_MS
-        if self.linked:
-            wake_ms = self.reporter.timer_ms
+        for timer in self._timers:
+            if timer.left_ms and timer.left_ms < wake_ms:
+                wake_ms = timer.left_ms
         if self.config.hygiene or self.occupant.boost_s or self.occupant.pause_s:
             wake_ms = min(wake_ms, 1000 - self._part_ms)
-        if 0 < self.safety.timer_ms < wake_ms:
-            wake_ms = self.safety.timer_ms
-        if 0 < self.output.lock_ms < wake_ms:
-            wake_ms = self.output.lock_ms
-        if 0 < self.output.wear_ms - SPENT_MS < wake_ms:
-            wake_ms = self.output.wear_ms - SPENT_MS
-        if 0 < self.safety.valid_ms < wake_ms:
-            wake_ms = self.safety.valid_ms
-        if 0 < self.lease_ms < wake_ms:
-            wake_ms = self.lease_ms
-        if 0 < self.turn_ms < wake_ms:
-            wake_ms = self.turn_ms
-        if 0 < self._index_ms < wake_ms:
-            wake_ms = self._index_ms
-        if self.trigger and 0 < self.trigger.lease_ms < wake_ms:
-            wake_ms = self.trigger.lease_ms
-        if 0 < self.relay.lease_ms < wake_ms:
-            wake_ms = self.relay.lease_ms
         if self.upper:
             wake_ms = self.upper.wake_ms(wake_ms)
+        due_ms = wake_ms
         if automaton.packet:
-            if automaton.packet_ms < wake_ms:
-                wake_ms = automaton.packet_ms
-        elif self._asking and self.comfort.rate and automaton.budget and not automaton.request:
-            wake_ms = min(wake_ms, automaton.budget // self.comfort.rate + 1)
+            due_ms = automaton.packet_ms
+        elif self.reason == messages.WAITING and not automaton.request:
+            rate = self.comfort.rate
+            if rate and automaton.budget:
+                due_ms = automaton.budget // rate + 1
+        if due_ms < wake_ms:
+            wake_ms = due_ms
         self.wake_ms = self.relay.wake_ms(wake_ms) if self.relay.busy else wake_ms
 
     def flags(self) -> int:
         """As in a report."""
-        return flags_of(self)
+        flags = self.meter.flags | (messages.ON if self.output.state else 0)
+        if self.config.mode == COOL:
+            flags |= messages.COOLS
+        if self.relay.millihertz:
+            flags |= messages.SENSES_MAINS
+        if self.recorder and self.recorder.events:
+            flags |= messages.HAS_EVENT
+        if self.upper and self.upper.lost():
+            flags |= messages.UPPER_LOST
+        return flags | messages.HYGIENE_MISSED if self.hygiene.missed else flags
 
     def power_w(self) -> int:
         """Measured where there is a meter, else from the nameplate."""
         return self.meter.drawn_w(self.output.state != OFF, self.config.rated_w)
 
     def _report(self) -> Report:
-        return self.reporter.compose(self)
+        config, comfort, automaton = self.config, self.comfort, self.automaton
+        told, terms = self.reporter, self.relay.terms
+        told.reason, told.state = self.reason, self.output.state
+        told.request, told.packet = automaton.request, automaton.packet
+        told.temperature_mc = self.temperature_mc
+        told.upper_mc = self.upper.temperature_mc if self.upper else 0
+        told.power_w = self.power_w()
+        return Report(
+            told.sent(),
+            self.flags(),
+            self.reason,
+            automaton.request,
+            automaton.packet,
+            (self.output.lock.left_ms + 999) // 1000,
+            told.power_w,
+            self.meter.rated_w or config.rated_w,
+            self.temperature_mc,
+            comfort.low_mc,
+            comfort.set_mc,
+            comfort.high_mc,
+            config.storage_wh_per_c,
+            min(0xFFFF, automaton.packet_ms // 1000) if automaton.packet else 0,
+            self.relay.millihertz,
+            terms.under_mhz if terms else 0,
+            terms.over_mhz if terms else 0,
+            comfort.shift_mc,
+            comfort.less_mc,
+            comfort.more_mc,
+            messages.THERMAL,
+            0,  # deadline_s
+            told.upper_mc,
+        )

@@ -1,6 +1,7 @@
 """The frequency relay: sheds below one threshold and absorbs above another."""
 
 from wattgram_firmware.control.config import Config
+from wattgram_firmware.control.timer import Timer, time_left
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.compat import TYPE_CHECKING, const
 
@@ -11,10 +12,13 @@ HYSTERESIS_MHZ = const(20)
 # Where a frequency counts as low. 50 Hz grids wander twice as far in ordinary running.
 LOW_50_MHZ = const(250)
 LOW_60_MHZ = const(120)
+_BETWEEN_GRIDS_MHZ = const(55000)
+# With no threshold set, a board draws one from this far to 255 mHz further beyond "low".
+_DEFAULT_GAP_MHZ = const(30)
 _LONGEST_LEASE_S = const(3600)
 _SHORTEST_RELEASE_S = const(10)
 _LONGEST_RELEASE_S = const(900)
-# An event that lasts longer than this is followed by no longer a wait.
+# The wait after an event grows with the event's length, which is counted up to this.
 _LONGEST_COUNTED_MS = const(2 * 3600 * 1000)
 
 _CLEAR = const(0)
@@ -35,7 +39,7 @@ class Trip:
         self.timer_ms = 0
         self.threshold_mhz = 0
         self.state = _CLEAR
-        # Since it acted. This goes on counting after the longest hold, until it has recovered.
+        # The time since it acted. This counts on past the longest hold, to the recovery.
         self.held_ms = 0
         self._random_bits = random_bits
 
@@ -45,7 +49,10 @@ class Trip:
             self.held_ms += min(ms, _LONGEST_COUNTED_MS - self.held_ms)
 
     def update(self, terms: "Config | messages.Arm", away_mhz: int, threshold_mhz: int) -> None:
-        """Both are from nominal. A trip that has acted keeps the threshold that it acted on."""
+        """`away_mhz` and `threshold_mhz` are distances from the nominal frequency.
+
+        A trip that has acted keeps the threshold that it acted on.
+        """
         if not self.active:
             self.threshold_mhz = threshold_mhz
         excess_mhz = away_mhz - self.threshold_mhz
@@ -91,6 +98,8 @@ class Relay:
     so for `holdback_ms` more: a random time of up to four times the event's length.
     """
 
+    lease_ms = time_left("lease")
+
     def __init__(self, random_bits: "Callable[[int], int]") -> None:
         self.shed = Trip(random_bits)
         self.absorb = Trip(random_bits)
@@ -100,14 +109,15 @@ class Relay:
         self.told_to_absorb = False
         self.millihertz = 0
         self.terms: messages.Arm | None = None
-        self.lease_ms = self.holdback_ms = 0
+        self.lease = Timer()
+        self.holdback_ms = 0
         self._random_bits = random_bits
         self._trips = (self.shed, self.absorb, self.low)
         self._drawn_mhz = random_bits(8)
 
     def arm(self, terms: messages.Arm) -> None:
-        self.lease_ms = min(terms.lease_s, _LONGEST_LEASE_S) * 1000
-        self.terms = terms if self.lease_ms else None
+        self.lease.left_ms = min(terms.lease_s, _LONGEST_LEASE_S) * 1000
+        self.terms = terms if self.lease.left_ms else None
 
     def elapse(self, ms: int) -> None:
         self.holdback_ms = max(0, self.holdback_ms - ms)
@@ -122,10 +132,10 @@ class Relay:
 
     def update(self, config: Config) -> None:
         """Act on `millihertz`. A reading of 0 means unknown, which trips nothing."""
-        fifty = self.millihertz < 55000
+        fifty = self.millihertz < _BETWEEN_GRIDS_MHZ
         fall_mhz = (50000 if fifty else 60000) - self.millihertz if self.millihertz else 0
         edge_mhz = LOW_50_MHZ if fifty else LOW_60_MHZ
-        default_mhz = edge_mhz + 30 + self._drawn_mhz
+        default_mhz = edge_mhz + _DEFAULT_GAP_MHZ + self._drawn_mhz
         terms = self.terms or config
         under_mhz = terms.under_mhz or default_mhz
         shed = self.shed

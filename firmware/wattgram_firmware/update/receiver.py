@@ -12,7 +12,7 @@ from wattgram_protocols.link.compat import const
 # As a constant, it keeps the block below out of the bytecode.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from wattgram_firmware.app import App
+    from wattgram_firmware.ports import Running
     from wattgram_firmware.update.download import Download
 
 # Time for the last answer to leave.
@@ -26,7 +26,7 @@ _OFFER = const(41)
 class Receiver:
     """Call `poll` on every turn of the loop, and `receive` with each update message."""
 
-    def __init__(self, app: "App") -> None:
+    def __init__(self, app: "Running") -> None:
         self.version = VERSION
         self._app = app
         self._download: Download | None = None

@@ -48,7 +48,7 @@ class Network:
         boards.send = self._send_up
         for index, controller in enumerate(boards.controllers):
             controller.linked = True
-            controller.reporter.news = -1
+            controller.reporter.news = True
             events.add(now_ms, self._greet, index)
         events.add(now_ms, self._tick)
 

@@ -139,7 +139,7 @@ def test_it_catches_a_wait_that_has_no_end(monkeypatch):
     step = Controller.step
 
     def keep_waiting(controller, now_ms):
-        controller.turn_ms = controller.turn_ms and 1_800_000
+        controller.turn.left_ms = controller.turn.left_ms and 1_800_000
         return step(controller, now_ms)
 
     monkeypatch.setattr(Controller, "step", keep_waiting)

@@ -86,7 +86,7 @@ class Driver:
     def step(self, now: float) -> Report | None:
         controller = self._controller
         if abs(self._power_w() - self._reported_w) > self._rated_w / 50:
-            controller.reporter.news = -1
+            controller.reporter.news = True
         report = controller.step(_ms(now))
         setpoint_w = {HEAT: self._rated_w, COOL: -self._rated_w}.get(controller.output.state, 0)
         if setpoint_w != self.setpoint_w:
