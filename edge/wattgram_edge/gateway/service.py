@@ -62,7 +62,6 @@ class Gateway:
         boards.on_revoke.append(self._site.remove)
         self._doorman = doorman = Doorman(config.largest_board_kw)
         self._core.problems.append(lambda: doorman.problems(time.monotonic()))
-        self._core.problems.append(self._site.roster.problems)
         self._core.problems.append(boards.problems)
         self._pi = Pi(config.pi, self.status) if config.pi else None
         self._modbus: Devices | None = None

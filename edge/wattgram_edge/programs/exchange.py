@@ -1,7 +1,9 @@
 """A member's turn-taking with its coordinator: when a batch is due, and which share counts."""
 
 import math
+from collections.abc import Callable
 
+from wattgram_protocols.mqtt.battery import Battery
 from wattgram_protocols.mqtt.group import Share
 
 BATCH_EVERY_S = 5.0
@@ -11,6 +13,7 @@ _SHORTEST_GAP_S = 0.5
 # A coordinator that is not sharing out packets needs no fresh offers.
 _UNLED_GAP_S = 4.0
 _LATE_SHARE_S = 3.0
+_DESCRIBE_EVERY_S = 30.0
 _LONGEST_LEASE_S = 120.0
 
 
@@ -91,3 +94,21 @@ class Exchange:
         self.answered = share.batch
         self.due_s = now
         return True
+
+
+class Description:
+    """Says when a member is to work out its battery and its forecast afresh, for a batch."""
+
+    def __init__(self, settle_s: float) -> None:
+        self.battery: Battery | None = None
+        self._settle_s = settle_s
+        self._due_s: float | None = None
+
+    def renew(self, now: float, joining: bool, describe: Callable[[float], Battery]) -> bool:
+        """The first waits until devices have stopped `joining`: the member would look too small."""
+        if (joining and self.battery is None) or self._due_s is None:
+            self._due_s = now + self._settle_s
+        elif now >= self._due_s:
+            self.battery, self._due_s = describe(now), now + _DESCRIBE_EVERY_S
+            return True
+        return False

@@ -12,6 +12,7 @@ from wattgram_edge.programs.exchange import BATCH_EVERY_S, Lead
 from wattgram_edge.programs.forecast.plan import Fleet
 from wattgram_edge.programs.forecast.series import aged, flat, total
 from wattgram_edge.programs.packets import WORTH_SWITCHING
+from wattgram_edge.programs.passing import Sender
 from wattgram_edge.programs.ramping import Bands, RampingIndex
 from wattgram_edge.programs.recovery import Recovery
 from wattgram_edge.programs.reference import Reference
@@ -28,6 +29,10 @@ _CONFIRM_S = 3.0
 _HEARD_S = BATCH_EVERY_S + 1
 _DESCRIBED_S = 40.0
 _INDEX_EVERY_S = 2.0
+_TOO_OLD = (
+    "gateways too old to take prices, weather or a program from a coordinator: {}. "
+    "Update them, or send those to each"
+)
 
 
 @dataclass(slots=True)
@@ -41,6 +46,8 @@ class _Member:
     """Sent, and not yet shown in a batch."""
     spent: int = -1
     """The last batch that a share has drawn on."""
+    told: int = -1
+    """The last batch that has had any share."""
     forecast: Forecast | None = None
     forecast_s: float = 0.0
 
@@ -89,6 +96,7 @@ class Group:
         self._reference = Reference(self.schedule, limit_kw, self._survey)
         self.declarations = self._reference.declarations
         self._recovery = Recovery(self._reference, self._survey)
+        self._sender = Sender(self.schedule)
         self._ramping = RampingIndex()
         self._index, self._index_s = 0, -math.inf
         self._members: dict[Hashable, _Member] = {}
@@ -131,6 +139,7 @@ class Group:
         reference, lead = self._reference, self.lead
         reference.joining = not self._members
         reference.update(now)
+        self._sender.review()
         for gateway in [g for g, each in self._members.items() if now - each.heard_s > _SILENT_S]:
             self.drop(gateway)
         for member in self._members.values():
@@ -175,11 +184,11 @@ class Group:
                 recall_kw=recalls[gateway] / 1000,
                 assignment=Assignment() if member.batch.assigned else None,
             )
-            member.renewed_s = now
+            member.renewed_s, member.told = now, share.batch
             member.leased, member.bounded = terms.lease_s > 0, bool(terms.bounds_only)
             if share.grant_kw or share.recall_kw:
                 member.share, member.spent = share, share.batch
-            shares.append((gateway, share))
+            shares.append((gateway, self._sender.add_to(now, share, member.batch)))
         return shares
 
     def totals(self) -> Sums:
@@ -245,6 +254,10 @@ class Group:
             other_kw=totals.other_kw,
         )
         return self._portfolio.describe(now, status)
+
+    def problems(self) -> list[str]:
+        count = sum(member.batch.holds is None for member in self._members.values())
+        return [_TOO_OLD.format(count)] if count and self._sender.has_any else []
 
     def battery(self, now: float) -> Battery:
         batteries = [member.batch.battery for member in self._members.values()]
@@ -316,9 +329,14 @@ class Group:
                 (member.leased, member.bounded) != (leased, bool(terms.bounds_only))
                 or (leased and now - member.renewed_s > _RENEW_S)
                 or (member.batch.assigned and member.renewed_s < member.heard_s)
+                or self._is_behind(member)
             ):
                 renewing.append(gateway)
         return renewing
+
+    def _is_behind(self, member: _Member) -> bool:
+        """Whether it lacks an instruction that is passed on. Each batch gets one answer."""
+        return member.told != member.batch.number and self._sender.is_behind(member.batch)
 
     def _assign(
         self, now: float, assignments: dict[Hashable, Assignment]
@@ -328,12 +346,14 @@ class Group:
         told = self._members if signal != self._signal else assignments
         self._signal = signal
         shares = []
-        for gateway in told:
+        behind = [gateway for gateway, member in self._members.items() if self._is_behind(member)]
+        for gateway in dict.fromkeys([*told, *behind]):
             member = self._members[gateway]
             member.renewed_s, member.share = -math.inf, None
             member.leased = member.bounded = False
-            given = assignments.get(gateway)
-            shares.append((gateway, Share(member.batch.number, 0.0, 0.0, 0.0, given, signal)))
+            member.told = member.batch.number
+            share = Share(member.told, 0.0, assignment=assignments.get(gateway), signal=signal)
+            shares.append((gateway, self._sender.add_to(now, share, member.batch)))
         return shares
 
     def _free_members(self) -> list[tuple[Hashable, Batch]]:

@@ -4,13 +4,12 @@ import math
 
 from wattgram_edge.programs.allocation import assignment
 from wattgram_edge.programs.battery.learner import Learner
-from wattgram_edge.programs.exchange import Exchange
+from wattgram_edge.programs.exchange import Description, Exchange
 from wattgram_edge.programs.levers import Levers, Outgoing
+from wattgram_edge.programs.passing import Receiver
 from wattgram_edge.programs.status import Flexibility
-from wattgram_protocols.mqtt.battery import Battery
 from wattgram_protocols.mqtt.group import MAX_OFFERS, Batch, Share
 
-_BATTERY_EVERY_S = 30.0
 _SETTLE_S = 3.0
 
 
@@ -19,8 +18,8 @@ class Membership:
         self._levers = levers
         self.exchange = Exchange(levers.rng.randrange(1 << 30), levers.lead)
         self._learner = learner
-        self._battery: Battery | None = None
-        self._battery_s: float | None = None
+        self._description = Description(_SETTLE_S)
+        self._receiver = Receiver(levers.schedule)
         self._joined_s = math.inf
 
     def batch(self, now: float, flexibility: Flexibility) -> Batch:
@@ -28,9 +27,10 @@ class Membership:
         roster, packets = levers.roster, levers.packets
         requests = levers.guard.offers(now)[:MAX_OFFERS]
         recallable = packets.recallable(now)[:MAX_OFFERS]
-        described_s = self._battery_s
-        battery = self._recent_battery(now)
-        fleet = levers.survey(now) if battery and described_s != self._battery_s else None
+        self._joined_s = min(self._joined_s, now + packets.policy.lease_s)
+        joining = not roster.boards or (bool(roster.unheard_w) and now < self._joined_s)
+        renewed = self._description.renew(now, joining, self._learner.battery)
+        fleet = levers.survey(now) if renewed else None
         return Batch(
             number=self.exchange.next_batch(now),
             answered=self.exchange.answered,
@@ -49,7 +49,7 @@ class Membership:
             opted_out_kw=roster.opted_out_w / 1000,
             doubtful_kw=roster.doubtful_w / 1000,
             withheld_kw=levers.reserve.withheld_w / 1000,
-            battery=battery,
+            battery=self._description.battery,
             services=tuple(sorted(levers.services)),
             assigned=assignment.is_assigned(levers.schedule),
             forecast=fleet.forecast if fleet else None,
@@ -58,12 +58,15 @@ class Membership:
             less_kwh=roster.less_wh / 1000,
             more_kwh=roster.more_wh / 1000,
             largest_kw=roster.largest_w / 1000,
+            holds=self._receiver.holds,
         )
 
     def obey(self, now: float, share: Share) -> Outgoing:
         levers, exchange = self._levers, self.exchange
         if not exchange.take_lease(now, share):
             return []
+        if self._receiver.take(now, share):
+            exchange.note_change()
         if share.assignment:
             assignment.take(levers.schedule, now, share.assignment, levers.services)
         if share.signal is not None:
@@ -74,15 +77,3 @@ class Membership:
         if share.recall_kw > 0:
             told += levers.guard.lower_by(now, share.recall_kw * 1000)
         return levers.orders(told)
-
-    def _recent_battery(self, now: float) -> Battery | None:
-        """None while boards are still joining after a start: the site would look too small."""
-        levers = self._levers
-        self._joined_s = min(self._joined_s, now + levers.packets.policy.lease_s)
-        awaited = levers.roster.unheard_w and now < self._joined_s
-        joining = self._battery is None and (awaited or not levers.roster.boards)
-        if joining or self._battery_s is None:
-            self._battery_s = now + _SETTLE_S
-        elif now >= self._battery_s:
-            self._battery, self._battery_s = self._learner.battery(now), now + _BATTERY_EVERY_S
-        return self._battery

@@ -7,6 +7,25 @@ import math
 from dataclasses import dataclass
 from typing import TypeVar
 
+from wattgram_edge.programs.instructions import (
+    Instruction,
+    Limit,
+    Method,
+    Prices,
+    Profile,
+    Ramp,
+    Regulation,
+    Response,
+    Services,
+    Target,
+    Weather,
+)
+
+__all__ = [
+    "SIGNAL_LIFE_S", "Entry", "Instruction", "Limit", "Method", "Prices", "Profile", "Ramp",
+    "Regulation", "Response", "Schedule", "Services", "Target", "Weather",
+]  # fmt: skip
+
 SIGNAL_LIFE_S = 30.0
 """A regulation signal that has stopped for this long counts as zero."""
 
@@ -14,111 +33,6 @@ SIGNAL_LIFE_S = 30.0
 _FIRST_MILEAGE_PER_H = 25.0
 _MILEAGE_MEMORY_S = 6 * 3600.0
 
-
-@dataclass(frozen=True, slots=True)
-class Target:
-    """Hold total power here."""
-
-    power_kw: float
-
-
-@dataclass(frozen=True, slots=True)
-class Limit:
-    """Grant nothing past this, and recall down to it."""
-
-    power_kw: float
-    devices_only: bool = False
-    """Whether a site meter's other load is left out, as it is in all that a coordinator sends."""
-
-
-@dataclass(frozen=True, slots=True)
-class Regulation:
-    """Follow baseline - capacity * signal.
-
-    Without `baseline_kw`, a baseline is declared for each hour from the start. Without
-    `capacity_kw`, the capacity is `swing` times the baseline. Without either, each hour's
-    capacity is declared too, an hour ahead.
-    """
-
-    baseline_kw: float | None = None
-    capacity_kw: float | None = None
-    swing: float | None = 0.5
-
-    @property
-    def sizes_itself(self) -> bool:
-        return self.capacity_kw is None and self.swing is None
-
-
-@dataclass(frozen=True, slots=True)
-class Response:
-    """Hold a frequency reserve, given in full from `start_mhz` to `full_mhz` away from nominal.
-
-    Equal ends make a block. Ends that are left out come from the grid's preset.
-    """
-
-    under_kw: float = 0.0
-    over_kw: float = 0.0
-    start_mhz: int | None = None
-    full_mhz: int | None = None
-    dwell_ms: int = 0
-    longest_hold_s: int = 900
-    release_s: int = 120
-
-
-@dataclass(frozen=True, slots=True)
-class Profile:
-    """The aggregator's own baseline: a mean for each step from the start. The last one holds."""
-
-    baseline_kw: tuple[float, ...]
-    step_s: float = 300.0
-    devices_only: bool = False
-
-
-@dataclass(frozen=True, slots=True)
-class Ramp:
-    """Stay `change_kw`, plus `share` of the baseline, above the baseline."""
-
-    change_kw: float = 0.0
-    share: float = 0.0
-
-
-@dataclass(frozen=True, slots=True)
-class Method:
-    """Dispatch with this program, in place of the configured one."""
-
-    program: str
-
-
-@dataclass(frozen=True, slots=True)
-class Services:
-    """For a coordinator: share a ramp and two reserves among its gateways."""
-
-    ramp_kw: float = 0.0
-    regulation_kw: float = 0.0
-    response_kw: float = 0.0
-
-
-@dataclass(frozen=True, slots=True)
-class Prices:
-    """Wholesale prices per MWh, one for each step from the start. The last one holds."""
-
-    per_mwh: tuple[float, ...]
-    step_s: float = 3600.0
-
-
-@dataclass(frozen=True, slots=True)
-class Weather:
-    """The outdoor temperature at the start, and a step apart from there. The last one holds."""
-
-    outdoor_c: tuple[float, ...]
-    step_s: float = 3600.0
-    present_c: float | None = None
-    """As measured at the start."""
-
-
-Instruction = (
-    Target | Limit | Regulation | Response | Profile | Ramp | Method | Services | Prices | Weather
-)
 _Kind = TypeVar("_Kind")
 
 

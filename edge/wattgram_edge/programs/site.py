@@ -52,7 +52,9 @@ class Site:
         self.declarations = levers.reference.declarations
         self._config = program or ProgramConfig()
         self._method = self._config.name
-        self.program = PROGRAMS[self._method](levers, self._config)
+        self.programs = dict(PROGRAMS)
+        """Those that an aggregator may choose."""
+        self.program = self.programs[self._method](levers, self._config)
         self._index = RampingIndex()
         self.learner = Learner(levers)
         self.watcher = Watcher(levers)
@@ -204,6 +206,9 @@ class Site:
             capacity_kwh=self.roster.capacity_wh / 1000,
         )
 
+    def problems(self) -> list[str]:
+        return self.roster.problems()
+
     def battery(self, now: float) -> Battery:
         return self.learner.battery(now)
 
@@ -283,11 +288,11 @@ class Site:
 
     def _choose_program(self, now: float) -> None:
         chosen = self.schedule.newest(now, Method) if self.schedule.entries else None
-        name = chosen.program if chosen and chosen.program in PROGRAMS else self._config.name
+        name = chosen.program if chosen and chosen.program in self.programs else self._config.name
         if name != self._method:
             self._method = name
             self.levers.packets.patient = False
-            self.program = PROGRAMS[name](self.levers, self._config)
+            self.program = self.programs[name](self.levers, self._config)
 
     def _tend_reserve(self, now: float) -> Outgoing:
         levers, reserve = self.levers, self.reserve

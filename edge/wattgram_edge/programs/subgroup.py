@@ -7,17 +7,16 @@ from operator import itemgetter
 from random import Random
 from typing import Any
 
-from wattgram_edge.programs.exchange import Exchange
+from wattgram_edge.programs.exchange import Description, Exchange
 from wattgram_edge.programs.group import Group
+from wattgram_edge.programs.passing import Receiver
 from wattgram_edge.programs.schedule import Entry, Instruction, Limit, Profile, Services
-from wattgram_protocols.mqtt.battery import Battery
 from wattgram_protocols.mqtt.group import LONGEST_BASELINE_S, MAX_OFFERS, Assignment, Batch, Share
 
 # Longer than any id that a request may have, so that the two never meet.
 _ID = "from above".ljust(129, ".")
 _LONGEST_LEASE_S = 120.0
 _SAME_TIME_S = 10.0
-_BATTERY_EVERY_S = 30.0
 _SETTLE_S = 6.0
 _URGENCY = itemgetter(1)
 
@@ -30,8 +29,8 @@ class Subgroup:
         self._exchange = Exchange(rng.randrange(1 << 30), group.lead)
         self._held: dict[type, Entry] = {}
         self._services_until_s = math.inf
-        self._battery: Battery | None = None
-        self._battery_s = math.inf
+        self._description = Description(_SETTLE_S)
+        self._receiver = Receiver(group.schedule)
 
     def batch(self, now: float) -> Batch | None:
         """Return a batch for the coordinator above, if one is due."""
@@ -45,8 +44,8 @@ class Subgroup:
             return None
         totals, flexibility, free = group.totals(), group.flexibility(now), group.free_batches()
         requests = heapq.nlargest(MAX_OFFERS, (o for b in free for o in b.requests), _URGENCY)
-        described_s = self._battery_s
-        battery = self._recent_battery(now)
+        joining = not (self._description.battery or group.battery(now).rated_kw)
+        renewed = self._description.renew(now, joining, group.battery)
         return Batch(
             number=exchange.next_batch(now),
             answered=exchange.answered,
@@ -65,15 +64,16 @@ class Subgroup:
             opted_out_kw=totals.opted_out_kw,
             doubtful_kw=totals.doubtful_kw,
             withheld_kw=totals.withheld_kw,
-            battery=battery,
+            battery=self._description.battery,
             services=group.services(),
             assigned=bool(self._held),
-            forecast=group.forecast(now) if battery and described_s != self._battery_s else None,
+            forecast=group.forecast(now) if renewed else None,
             other_kw=totals.other_kw,
             shifted_kwh=totals.shifted_kwh,
             less_kwh=totals.less_kwh,
             more_kwh=totals.more_kwh,
             largest_kw=totals.largest_kw,
+            holds=self._receiver.holds,
         )
 
     def share(self, now: float, share: Share) -> list[tuple[Any, Share]]:
@@ -81,21 +81,14 @@ class Subgroup:
         group, exchange = self._group, self._exchange
         if not exchange.take_lease(now, share):
             return []
+        if self._receiver.take(now, share):
+            exchange.note_change()
         if share.assignment:
             self._take(now, share.assignment)
         if share.signal is not None:
             group.schedule.set_signal(now, share.signal)
         spent = exchange.spend(now, share)
         return group.tick(now, share.grant_kw - share.recall_kw if spent else 0.0)
-
-    def _recent_battery(self, now: float) -> Battery | None:
-        """None until every gateway has had time to be heard: the group would look too small."""
-        joining = self._battery is None and not self._group.battery(now).rated_kw
-        if joining or self._battery_s == math.inf:
-            self._battery_s = now + _SETTLE_S
-        elif now >= self._battery_s:
-            self._battery, self._battery_s = self._group.battery(now), now + _BATTERY_EVERY_S
-        return self._battery
 
     def _take(self, now: float, given: Assignment) -> None:
         """Services are planned to their end, and withdrawn if their lease is not renewed."""

@@ -86,11 +86,6 @@ class Core:
                 "battery": lambda now, request: battery.answer(decisions, now, request),
                 "forecast": lambda now, _: self._forecasts.answer(now),
                 "history": lambda _, request: recorder.page(request),
-                "target": ledger.instruct,
-                "limit": ledger.instruct,
-                "regulation": ledger.instruct,
-                "baseline": ledger.instruct,
-                "ramp": ledger.instruct,
                 "signal": ledger.signal,
                 "cancel": ledger.cancel,
                 **own_handlers,
@@ -105,7 +100,7 @@ class Core:
         self.uplink = Uplink(config.broker, config.name, suffix, fingerprint(config.database))
         self.uplink.on_connect.append(self.announce)
         self.uplink.subscribe(topics.request(config.name), self._on_request)
-        self.problems: list[Callable[[], list[str]]] = []
+        self.problems: list[Callable[[], list[str]]] = [decisions.problems]
         """Each is asked for sentences about what is wrong."""
         # A coordinator and its standbys share their name on purpose.
         self._namesake = None if instance else NamesakeWatch(config.name, self.uplink)
@@ -193,7 +188,7 @@ class Core:
     def status(self, now: Now) -> Status:
         self.ledger.drop_expired(now)
         instructions = self.ledger.instructions()
-        failure = self.store.failure
+        totals, failure = self._decisions.status(now.monotonic_s), self.store.failure
         problems = [f"cannot write the database: {failure}"] if failure else []
         return Status(
             online=True,
@@ -204,7 +199,7 @@ class Core:
             instruction_count=len(instructions),
             problems=problems + [each for ask in self.problems for each in ask()],
             fingerprint=self.uplink.fingerprint,
-            **asdict(self._decisions.status(now.monotonic_s)),
+            **{name: getattr(totals, name) for name in totals.__slots__},
         )
 
     def flexibility(self, now: Now) -> Flexibility:

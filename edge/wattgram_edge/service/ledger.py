@@ -7,16 +7,16 @@ clock neither starts nor ends it.
 import logging
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import fields
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pydantic import ValidationError
 
 from wattgram_edge.programs import schedule
+from wattgram_edge.programs.instructions import KINDS, from_request
 from wattgram_edge.service.clock import Now
 from wattgram_edge.service.store import REMEMBERED_IDS, RequestRow, Store
-from wattgram_protocols.mqtt.operations import Refused
+from wattgram_protocols.mqtt.operations import OPERATIONS, Refused, validate_request
 from wattgram_protocols.mqtt.requests import (
     LONGEST_S,
     CancelRequest,
@@ -103,7 +103,7 @@ class Ledger:
         instruction = Instruction(
             start=datetime.fromtimestamp(start_s, UTC),
             expires=datetime.fromtimestamp(end_s, UTC),
-            **request.model_dump(exclude={"start", "expires", "duration_s"}),
+            **request.model_dump(exclude={"start", "expires", "duration_s", "allow_wander"}),
         )
         self._record(request, instruction.model_dump_json(exclude_none=True), now.utc_s)
         self._hold(now, instruction)
@@ -155,40 +155,18 @@ class Ledger:
         end_s = now.to_monotonic(instruction.expires.timestamp())
         self._schedule.add(key, _for_schedule(instruction), start_s, end_s)
         # A few profiles would take the status past what a small broker carries.
-        brief = instruction.model_copy(update=dict.fromkeys(("profile_kw", "per_mwh", "outdoor_c")))
+        lists = [name for name, value in instruction if isinstance(value, list)]
+        brief = instruction.model_copy(update=dict.fromkeys(lists))
         self._held[key] = _Held(self._number, brief, instruction)
 
 
-def _for_schedule(instruction: Instruction) -> schedule.Instruction:
-    match instruction:
-        case Instruction(op="target", power_kw=float(power_kw)):
-            return schedule.Target(power_kw)
-        case Instruction(op="limit", power_kw=float(power_kw)):
-            return schedule.Limit(power_kw)
-        case Instruction(op="regulation", capacity_kw=None, swing=None):
-            return schedule.Regulation(swing=None)
-        case Instruction(op="regulation"):
-            swing = instruction.swing or 0.0
-            return schedule.Regulation(instruction.baseline_kw, instruction.capacity_kw, swing)
-        case Instruction(op="arm"):
-            return schedule.Response(**_fields_for(schedule.Response, instruction))
-        case Instruction(op="baseline", profile_kw=[_, *_] as profile_kw, step_s=float(step_s)):
-            return schedule.Profile(tuple(profile_kw), step_s)
-        case Instruction(op="prices", per_mwh=[_, *_] as per_mwh, step_s=float(step_s)):
-            return schedule.Prices(tuple(per_mwh), step_s)
-        case Instruction(op="weather", outdoor_c=[_, *_] as outdoor_c, step_s=float(step_s)):
-            return schedule.Weather(tuple(outdoor_c), step_s, instruction.present_c)
-        case Instruction(op="ramp"):
-            return schedule.Ramp(**_fields_for(schedule.Ramp, instruction))
-        case Instruction(op="program", program=str(program)):
-            return schedule.Method(program)
-        case Instruction(op="services"):
-            return schedule.Services(**_fields_for(schedule.Services, instruction))
-    raise Refused("unknown_op", f"{instruction.op} is not an instruction that this release knows")
-
-
-def _fields_for(kind: type[schedule.Instruction], instruction: Instruction) -> dict[str, Any]:
-    return instruction.model_dump(include={each.name for each in fields(kind)}, exclude_none=True)
+def _for_schedule(accepted: Instruction) -> schedule.Instruction:
+    """One that was saved, or copied from a leader, passes the checks that its request did."""
+    if accepted.op not in KINDS:
+        raise Refused("unknown_op", f"{accepted.op} is not an instruction that this release knows")
+    known = OPERATIONS[accepted.op].request.model_fields.keys() - {"start", "expires"}
+    request = validate_request({**accepted.model_dump(include=known), "duration_s": 1})
+    return from_request(accepted.op, request.model_dump())
 
 
 def _remember(ids: dict[str, None], key: str) -> None:

@@ -1,10 +1,12 @@
-"""The operations that only a gateway, or only a coordinator, can carry out."""
+"""The instructions that a gateway or a coordinator takes, and the checks that need its state."""
 
+from collections.abc import Collection
 from functools import partial
 from typing import NoReturn
 
 from wattgram_edge.programs.catalogue import PROGRAMS
 from wattgram_edge.programs.frequency.curve import wander_mhz
+from wattgram_edge.programs.instructions import KINDS, Kind
 from wattgram_edge.programs.site import Site
 from wattgram_edge.service.clock import Now
 from wattgram_edge.service.desk import Handler
@@ -19,25 +21,25 @@ __all__ = ["coordinator_handlers", "gateway_handlers"]
 
 def gateway_handlers(site: Site, ledger: Ledger, events: EventBook) -> dict[str, Handler]:
     return {
+        **{op: _taking(ledger, k, "a coordinator", k.not_for_gateways) for op, k in KINDS.items()},
         "arm": partial(_arm, site, ledger),
+        "program": partial(_choose_program, site.programs, ledger),
         "events": events.page,
-        "prices": ledger.instruct,
-        "weather": ledger.renew,
-        "program": partial(_choose_program, ledger),
-        "services": partial(_refuse, "a coordinator", "use arm, regulation and ramp here"),
     }
 
 
 def coordinator_handlers(ledger: Ledger) -> dict[str, Handler]:
-    refuse = partial(_refuse, "a gateway")
     return {
-        "arm": partial(refuse, "ask this coordinator for services with response_kw"),
-        "events": partial(refuse, "ask each gateway for its own"),
-        "prices": partial(refuse, "send them to each gateway"),
-        "weather": partial(refuse, "send it to each gateway"),
-        "program": partial(refuse, "a coordinator always dispatches packets"),
-        "services": ledger.instruct,
+        **{op: _taking(ledger, k, "a gateway", k.not_for_coordinators) for op, k in KINDS.items()},
+        "program": partial(_choose_program, PROGRAMS, ledger),
+        "events": partial(_refuse, "a gateway", "ask each gateway for its own"),
     }
+
+
+def _taking(ledger: Ledger, kind: Kind, other_role: str, advice: str) -> Handler:
+    if advice:
+        return partial(_refuse, other_role, advice)
+    return ledger.renew if kind.renews else ledger.instruct
 
 
 def _refuse(role: str, advice: str, now: Now, request: Request) -> NoReturn:
@@ -57,7 +59,9 @@ def _arm(site: Site, ledger: Ledger, now: Now, request: ArmRequest) -> Instructi
     return ledger.instruct(now, request)
 
 
-def _choose_program(ledger: Ledger, now: Now, request: ProgramRequest) -> Instruction:
-    if request.program not in PROGRAMS:
-        raise Refused("malformed", f"program: must be one of {', '.join(PROGRAMS)}")
+def _choose_program(
+    names: Collection[str], ledger: Ledger, now: Now, request: ProgramRequest
+) -> Instruction:
+    if request.program not in names:
+        raise Refused("malformed", f"program: must be one of {', '.join(names)}")
     return ledger.instruct(now, request)

@@ -1,6 +1,7 @@
 """What a gateway and its coordinator tell each other. Nothing here identifies a device."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from wattgram_protocols.mqtt.battery import Battery
 from wattgram_protocols.mqtt.forecast import Forecast
@@ -9,6 +10,8 @@ MAX_OFFERS = 100
 """Most requests, and most recallable packets, in one batch."""
 MAX_STEPS = 100
 """Most steps of a baseline in one assignment."""
+MAX_PASSED = 50
+"""Most instructions that a member holds for its coordinator."""
 LONGEST_BASELINE_S = 4 * 3600.0
 
 
@@ -57,6 +60,8 @@ class Batch:
     """What the bands would give up at a ramping index of 1000, and take at -1000."""
     largest_kw: float = 0.0
     """The rating of the largest device."""
+    holds: tuple[int, ...] | None = None
+    """The keys of the instructions passed to it. None from a release that takes none."""
 
     @property
     def demand_kw(self) -> float:
@@ -87,6 +92,17 @@ class Assignment:
 
 
 @dataclass(frozen=True, slots=True)
+class Passed:
+    """One of a coordinator's instructions, for a member to follow as it is."""
+
+    key: int
+    request: dict[str, Any]
+    """As an aggregator would send it, without its id and its times."""
+    starts_in_s: float
+    ends_in_s: float
+
+
+@dataclass(frozen=True, slots=True)
 class Share:
     """How much of one batch to grant or recall, or else what the site is to follow by itself."""
 
@@ -103,3 +119,7 @@ class Share:
     """Whether the lease only keeps a limit. The site then offers what it would start by itself."""
     index: int | None = None
     """The ramping index, from -1000 to 1000."""
+    keep: tuple[int, ...] | None = None
+    """The keys of all that the member is to hold, oldest first. None changes nothing."""
+    passed: Passed | None = None
+    """One of those that its batch lacked."""

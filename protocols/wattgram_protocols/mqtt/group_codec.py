@@ -2,7 +2,7 @@
 
 from pydantic import TypeAdapter, ValidationError
 
-from wattgram_protocols.mqtt.group import MAX_STEPS, Assignment, Batch, Share
+from wattgram_protocols.mqtt.group import MAX_PASSED, MAX_STEPS, Assignment, Batch, Share
 
 __all__ = ["decode_batch", "decode_share", "encode_batch", "encode_share"]
 
@@ -40,6 +40,7 @@ def decode_batch(payload: bytes) -> Batch | None:
         sizes += map(abs, battery.ahead_kw)
         sizes += (abs(value) for value in vars(battery).values() if not isinstance(value, tuple))
     sound = _in_range(sizes) and all(0 <= urgency <= 100 for _, urgency in offers)
+    sound &= len(batch.holds or ()) <= MAX_PASSED
     return batch if sound else None
 
 
@@ -53,7 +54,9 @@ def decode_share(payload: bytes) -> Share | None:
         return None
     sound = _in_range([share.lease_s, share.grant_kw, share.recall_kw])
     sound &= abs(share.signal or 0) <= 1 and _is_sound(share.assignment or Assignment())
-    sound &= abs(share.index or 0) <= 1000
+    sound &= abs(share.index or 0) <= 1000 and len(share.keep or ()) <= MAX_PASSED
+    if passed := share.passed:
+        sound &= _in_range([abs(passed.starts_in_s), passed.ends_in_s])
     return share if sound else None
 
 

@@ -1,6 +1,7 @@
 """The table of operations, and the bytes of their requests and responses.
 
-A new operation is a request type, a result type, a row here, and a handler in the service.
+Every kind of `InstructionRequest` is in the table without being listed. Another new operation is
+a request type, a result type, a row here, and a handler in the service.
 """
 
 import json
@@ -13,7 +14,7 @@ from wattgram_protocols.errors import InputError
 from wattgram_protocols.mqtt import requests, results
 from wattgram_protocols.mqtt.battery import BatteryRequest, BatteryResult
 from wattgram_protocols.mqtt.forecast import ForecastRequest, ForecastResult
-from wattgram_protocols.mqtt.requests import Request, RequestId
+from wattgram_protocols.mqtt.requests import InstructionRequest, Request, RequestId
 from wattgram_protocols.mqtt.services import ServicesRequest
 
 __all__ = [
@@ -41,6 +42,8 @@ class Operation:
     changes: bool
 
 
+_INSTRUCTIONS: list[type[Request]] = [*InstructionRequest.__subclasses__(), ServicesRequest]
+
 OPERATIONS = {
     "status": Operation(requests.StatusRequest, results.Status, changes=False),
     "flexibility": Operation(requests.FlexibilityRequest, results.Flexibility, changes=False),
@@ -48,16 +51,10 @@ OPERATIONS = {
     "forecast": Operation(ForecastRequest, ForecastResult, changes=False),
     "history": Operation(requests.HistoryRequest, results.History, changes=False),
     "events": Operation(requests.EventsRequest, results.Events, changes=False),
-    "target": Operation(requests.TargetRequest, results.Instruction, changes=True),
-    "limit": Operation(requests.LimitRequest, results.Instruction, changes=True),
-    "regulation": Operation(requests.RegulationRequest, results.Instruction, changes=True),
-    "arm": Operation(requests.ArmRequest, results.Instruction, changes=True),
-    "baseline": Operation(requests.BaselineRequest, results.Instruction, changes=True),
-    "ramp": Operation(requests.RampRequest, results.Instruction, changes=True),
-    "program": Operation(requests.ProgramRequest, results.Instruction, changes=True),
-    "prices": Operation(requests.PricesRequest, results.Instruction, changes=True),
-    "weather": Operation(requests.WeatherRequest, results.Instruction, changes=True),
-    "services": Operation(ServicesRequest, results.Instruction, changes=True),
+    **{
+        kind.model_fields["op"].default: Operation(kind, results.Instruction, changes=True)
+        for kind in _INSTRUCTIONS
+    },
     "signal": Operation(requests.SignalRequest, results.SignalTaken, changes=True),
     "cancel": Operation(requests.CancelRequest, results.Cancelled, changes=True),
 }

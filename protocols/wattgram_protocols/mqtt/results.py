@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 from pydantic import (
     AfterValidator,
     BaseModel,
+    ConfigDict,
     Field,
     SerializerFunctionWrapHandler,
     model_serializer,
@@ -34,6 +35,9 @@ _Rounded = Annotated[float, AfterValidator(lambda amount: round(amount, 3))]
 
 class Instruction(BaseModel):
     """An accepted instruction, with the fields of its request. The others are not sent."""
+
+    # The fields of an instruction that is not listed here travel as they are.
+    model_config = ConfigDict(extra="allow")
 
     id: RequestId
     op: str

@@ -230,7 +230,6 @@ def test_a_coordinator_takes_services_and_refuses_what_is_a_gateways(tmp_path, b
             await mqtt.online("town")
             for line in (
                 "dispatch town arm --under-kw 5 --for 1h",
-                "dispatch town program packets --for 1h",
                 "poll town events",
             ):
                 assert "only a gateway" in await shell(line, succeeds=False)

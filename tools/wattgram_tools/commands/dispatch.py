@@ -1,10 +1,13 @@
 """wattgram dispatch NAME OPERATION ..."""
 
 import argparse
+import json
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from wattgram_protocols.mqtt.operations import OPERATIONS, validate_request
+from wattgram_protocols.mqtt.requests import InstructionRequest, Request
 from wattgram_tools.remote.options import add_broker_options, client_from, duration_s, time_ahead
 
 _OPERATIONS = {
@@ -15,9 +18,9 @@ _OPERATIONS = {
     "arm": "have a gateway hold a frequency reserve, on a droop curve or as a block",
     "baseline": "follow your own baseline, and measure ramps and regulation from it",
     "ramp": "stay above or below the baseline",
-    "program": "have a gateway dispatch with another program",
-    "prices": "send a gateway the wholesale prices in a file",
-    "weather": "send a gateway a forecast of the outdoor temperature",
+    "program": "dispatch with another program",
+    "prices": "send the wholesale prices in a file",
+    "weather": "send a forecast of the outdoor temperature",
     "services": "have a coordinator share a ramp and two reserves among its gateways",
     "cancel": "end an instruction, or all of them",
 }
@@ -27,7 +30,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", metavar="NAME", help="the gateway or coordinator")
     add_broker_options(parser)
     ops = parser.add_subparsers(dest="op", required=True, title="operations")
-    for op, text in _OPERATIONS.items():
+    unlisted = {
+        op: (operation.request.__doc__ or op).splitlines()[0]
+        for op, operation in OPERATIONS.items()
+        if operation.changes and op not in _OPERATIONS
+    }
+    for op, text in (_OPERATIONS | unlisted).items():
         command = ops.add_parser(op, help=text, description=text)
         if op == "signal":
             _configure_signal(command)
@@ -74,8 +82,10 @@ def _configure_instruction(parser: argparse.ArgumentParser, op: str) -> None:
             ("--response-kw", "the frequency reserve"),
         ):
             parser.add_argument(flag, type=float, metavar="KW", help=text)
-    else:
+    elif op in ("target", "limit"):
         parser.add_argument("power_kw", type=float, metavar="KW", help="power in kilowatts")
+    else:
+        _configure_fields(parser, OPERATIONS[op].request)
     when = "a time with its zone, or how long from now"
     end = parser.add_mutually_exclusive_group(required=op != "prices")
     end.add_argument("--for", dest="duration_s", type=duration_s, metavar="15m", help="how long")
@@ -83,6 +93,21 @@ def _configure_instruction(parser: argparse.ArgumentParser, op: str) -> None:
     usual = "the file's own times, or else now" if op == "prices" else "now"
     parser.add_argument("--start", type=time_ahead, metavar="WHEN", help=f"{when} ({usual})")
     parser.add_argument("--id", help="your own id, so that sending it twice does no harm")
+
+
+def _configure_fields(parser: argparse.ArgumentParser, request: type[Request]) -> None:
+    """An instruction with no options written for it gets one for each of its fields."""
+    for name, field in request.model_fields.items():
+        if name not in InstructionRequest.model_fields:
+            flag = "--" + name.replace("_", "-")
+            parser.add_argument(flag, type=_json_or_text, help=field.description)
+
+
+def _json_or_text(text: str) -> object:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
 
 
 def _configure_arm(parser: argparse.ArgumentParser) -> None:
@@ -151,7 +176,6 @@ def _configure_signal(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from wattgram_protocols.mqtt.client import new_id
     from wattgram_protocols.mqtt.connection import run_loop
-    from wattgram_protocols.mqtt.operations import OPERATIONS, validate_request
     from wattgram_tools.remote import signal_stream
     from wattgram_tools.remote.display import show
 
