@@ -51,6 +51,11 @@ class Column:
         counter = self._counter
         return float(np.median(counter.kwh)) if counter and counter.never_falls() else None
 
+    def refuse_doubtful_total(self) -> None:
+        """After `series`, for energies that nothing has shown to be a running total."""
+        if self._counter:
+            _energy.refuse_slow_total(self._counter, self._label)
+
     def total(self, timing: Timing) -> Series:
         """The same as `series`, for energies that are known to be a running total."""
         self._said = "total"
@@ -69,7 +74,9 @@ class Column:
             counter = Counter(timing.time_s[rows] + timing.step_s * timing.moved, values[rows])
         self._counter = counter
         sensor = self._site.lists_changes
-        if counter and (
+        if counter and "net total" in self._said:
+            series = _energy.from_net_total(counter, timing.step_s, self._label, self._notes)
+        elif counter and (
             "total" in self._said or _energy.is_total(counter, midnight, self._label, sensor)
         ):
             series = _energy.from_total(counter, midnight, timing.step_s, self._label, self._notes)
@@ -137,6 +144,10 @@ class Column:
         likely = "," if small or table.separator == ";" else None
         proven = None if small else table.decimal_mark
         mark = MARKS[self._options.decimal]
+        if self._kind == "power" and any(map(unit_in, table.sample(at))):
+            written = " ".join([table.words[at], *map(unit_in, set(table.column(at)))]).lower()
+            if len(units := sorted({*re.findall(r"\b[mk]?wh?\b", written)})) > 1:
+                raise InputError(f"{self._label} mixes {' and '.join(units)}. Keep to one unit")
         return parse_numbers(table.column(at), table.lines, mark, likely, proven)
 
     def _units(self, at: int, asked: str | None = None) -> Units:

@@ -19,6 +19,8 @@ _PERHAPS_A_TOTAL = r"total|reading|index|today|\b(im|ex)port t\d\b|\b[12] 8 \d\b
 _SLIGHT = 0.005
 # Read row by row, such a count gives a power like this, which few real meters reach.
 _SUSPECT_KW = 1000
+# Under a name such as "Meter reading", more than a home can draw is enough for doubt.
+_SUSPECT_NAMED_KW = 100
 
 
 def is_total(counter: Counter, midnight: NDArray[np.bool_], label: str, sensor: bool) -> bool:
@@ -48,11 +50,30 @@ def is_total(counter: Counter, midnight: NDArray[np.bool_], label: str, sensor: 
             huge = kwh[true].max() * 3600 / np.median(np.diff(counter.time_s)) > _SUSPECT_KW
             doubtful |= huge and falls == 1 and (rises == 0).mean() >= 1 / 2
     if doubtful:
-        raise InputError(
-            f"{label} may be a running total that falls, or the energy in each row. "
-            'Give --unit "kWh total" or "kWh per row", with the file\'s own unit'
-        )
+        raise _total_or_not(label)
     return False
+
+
+def refuse_slow_total(counter: Counter, label: str) -> None:
+    """Large energies that hardly change may be the count of an idle meter, or of a net one."""
+    kwh = counter.kwh
+    if len(kwh) < 2:
+        return
+    level, change = abs(np.median(kwh)), np.percentile(np.abs(np.diff(kwh)), 90)
+    suspect_kw = _SUSPECT_NAMED_KW if re.search(_PERHAPS_A_TOTAL, words(label)) else _SUSPECT_KW
+    large = level * 3600 / np.median(np.diff(counter.time_s)) > suspect_kw
+    # A steady load jumps about within its range, where a count moves through it.
+    smooth = change <= np.ptp(kwh) / 4 or counter.never_falls()
+    if large and smooth and change < _SLIGHT * level:
+        raise _total_or_not(label)
+
+
+def _total_or_not(label: str) -> InputError:
+    return InputError(
+        f"{label} may be a running total, or the energy in each row. "
+        'Give --unit "kWh per row", "kWh total", or "kWh net total" if export turns it back, '
+        "with the file's own unit"
+    )
 
 
 def _rises_needed(
@@ -120,6 +141,21 @@ def from_total(
         lengths_s=np.diff(counter.time_s)[known],
         spread=spread[rows][known],
     )
+
+
+def from_net_total(counter: Counter, step_s: float, label: str, notes: list[str]) -> Series:
+    """The same for a count that export turns back, in which a fall is no fault."""
+    notes.append(f"Took {label} as a net running total; power is its change to the next row.")
+    # Only a reading of zero among large ones can be told from export.
+    true = (counter.kwh != 0) | (abs(np.median(counter.kwh)) < np.ptp(counter.kwh) / 2)
+    true |= not true.any()
+    time_s, kwh = counter.time_s[true], counter.kwh[true]
+    if len(kwh) < 2:
+        raise InputError(f"{label} needs two readings in a row to give a power")
+    apart_s = np.diff(time_s)
+    spread = apart_s > (1 + GAP_STEPS) * local_steps(time_s, step_s)[:-1]
+    power_kw = np.diff(kwh) * 3600 / apart_s
+    return Series(time_s[:-1], power_kw, None, step_s, lengths_s=apart_s, spread=spread)
 
 
 def refuse_uneven(time_s: Floats, step_s: float, label: str) -> None:

@@ -114,18 +114,29 @@ def _with_column(table: Table, at: int, cells: Iterable[str]) -> Table:
     return replace(table, rows=[(*row[:at], cell, *row[at + 1 :]) for row, cell in rows])
 
 
+def _is_agile(table: Table) -> bool:
+    """Octopus Agile: UTC, the local time, a region's letter and name, and a price with no unit."""
+    return bool(
+        table.types[:2] == (STAMP, STAMP)
+        and table.types[4:5] == (NUMBER,)
+        and NUMBER not in table.types[5:]
+        and _REGION.match(",".join(table.rows[0][2:4]))
+        and re.fullmatch(r"(?i)(unit[ _]?)?(price|rate|value)?", table.names[4])
+    )
+
+
 def _with_implied_units(table: Table) -> Table:
     """HPWHsim's draws are in gallons. KNMI gives tenths of a degree. Octopus gives pence."""
     title = "\n".join(" ".join(row).strip() for row in table.preamble)
-    if len(table.names) == 5 and table.rows and _REGION.match(",".join(table.rows[0][2:4])):
-        bare = re.fullmatch(r"(?i)(unit[ _]?)?(price|rate|value)?", table.names[4])
-        if bare and table.types[:2] == (STAMP, STAMP):
-            name = f"{table.names[4] or 'price'} (p/kWh)"
-            return replace(table, names=(*table.names[:4], name))
+    if _is_agile(table):
+        name = f"{table.names[4] or 'price'} (p/kWh)"
+        return replace(table, names=(*table.names[:4], name, *table.names[5:]))
 
     def with_unit(name: str) -> str:
         if name in ("value_exc_vat", "value_inc_vat"):
             return f"{name} (p/kWh)"
+        if signed := re.match(r"([AP][-+]|[-+][AP])(?!\w)", name):  # As meters label registers.
+            return f"{name} ({'import' if '+' in signed[0] else 'export'})"
         if name == "Valeur" and re.search(r"Identifiant PRM.*\n.*\bProduction\b", title):
             return f"{name} (injection)"
         if lists_only_draws(table) and name.lower() in ("flow", "draw"):

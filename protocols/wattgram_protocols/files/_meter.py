@@ -32,11 +32,15 @@ class Meter:
         totals = {at: series for at, series in found.items() if series.spread is not None}
         most_kw = max((series.values.max() for series in totals.values()), default=0)
         for at in found.keys() - totals.keys():
-            if (kwh := self.columns[at].standing_kwh) is None:
-                continue
+            column = self.columns[at]
+            kwh = column.standing_kwh
             # Far more in every row than the busiest total ever rises is an idle device's total.
-            if 0 < 3 * most_kw * timing.step_s / 3600 < kwh or self._beside_total(at, totals):
-                found[at] = self.columns[at].total(timing)
+            if kwh is not None and (
+                0 < 3 * most_kw * timing.step_s / 3600 < kwh or self._beside_total(at, totals)
+            ):
+                found[at] = column.total(timing)
+            else:
+                column.refuse_doubtful_total()
         for at in _registers.outgoing(self.table, list(found)) if signed else ():
             found[at] = _registers.as_consumed(found[at], self.table.label(at))
         return found

@@ -24,7 +24,7 @@ _REGISTER_READINGS = ("1", "2", "3", "9")
 
 
 def is_nem12(rows: Sequence[tuple[str, ...]]) -> bool:
-    records = [row for row in rows[:20] if any(row)]
+    records = [row for row in rows[:20] if row and row[0].isdecimal()]
     return any(
         (one[0], other[0]) == ("200", "300") and len(one) > 8 and one[4][:1].isalpha()
         for one, other in pairwise(records)
@@ -52,7 +52,8 @@ def nem12(rows: Sequence[tuple[str, ...]]) -> dict[str, Rows]:
                     raise ValueError
                 for at, cell in enumerate(row[2 : 2 + count]):
                     if cell and quality[0] != "N":  # N is null: the meter gave no data.
-                        channel[midnight_s + at * step_s] = (step_s, float(cell) * to_kw)
+                        amount = float(cell.replace(",", "."))  # NEM12 never groups thousands.
+                        channel[midnight_s + at * step_s] = (step_s, amount * to_kw)
             elif row[:1] == ("400",) and channel is not None and row[3].startswith("N"):
                 for at in range(int(row[1]) - 1, min(int(row[2]), 86_400 // step_s)):
                     channel.pop(midnight_s + at * step_s, None)

@@ -19,7 +19,8 @@ _NUMBER = re.compile(
     r"""(?ix) (?:'|=")? (?P<before>[-+(]?) \s* (?:[$€£¥]|eur|usd|gbp)? \s* (?P<after>[-+(]?)
     (?P<digits> \d{1,3} (?:[\s'’]\d{3})+ (?:[.,]\d*)? | [.,]?\d[\d.,]* ) (?P<power>e[-+]?\d+)?
     (?P<end>[-)]?) \s* (?P<unit> [$€£¥%] | eur | usd | gbp | m?hz | [°º]\s?[cf]? | gpm
-        | (?:l|gal)(?:/(?:min|h|s))? | (?:[$€£p]|eur|usd|ct)/[mk]wh )? [)"]?"""
+        | (?:l|gal)(?:/(?:min|h|s))? | (?:[$€£p]|eur|usd|ct)/[mk]wh
+        | (?:k|(?-i:M))wh? | wh | (?<=\s)w )? [)"]?"""
 )
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _DASHES = str.maketrans("−–", "--")

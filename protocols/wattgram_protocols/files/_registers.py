@@ -14,9 +14,13 @@ from wattgram_protocols.files._table import NUMBER, STAMP, TEXT, Table
 from wattgram_protocols.files.series import Series
 
 # 1.8 and 2.8 are the OBIS codes of import and export. A utility delivers, and receives.
-_IMPORT = r"\bimport|from grid|bezug|\blevering|afname|soutir|\bdelivered|purchased|\b1 8 \d\b"
+_IMPORT = (
+    r"\bimport|from grid|bezug|\blevering|afname|soutir|\bdelivered|purchased|\b1 8 \d\b"
+    r"|\b(bought|forward)\b|\b([mk]?wh?|energy|grid) in\b(?! [mk]?wh?\b)"
+)
 _EXPORT = (
     r"\bexport|to grid|fe?ed ?in\b|einspeis|teruglever|inject|\breturn(ed)?\b|surplus|\b2 8 \d\b"
+    r"|\b(sold|reverse)\b(?! cycle| osmosis)|\b([mk]?wh?|energy|grid) out\b"
 )
 _USE = r"consum|consomm|usage|\bused\b|verbrauch|verbruik|\bload\b|\bdemand\b"
 _MADE = r"generat(ion|ed)|produc(tion|ed)|erzeugung|\b(solar|pv)\b(?!.*(heater|tank|pump))"

@@ -29,7 +29,7 @@ _PUBLISHERS = (
         "dmy",
     ),
     ("RTE", r"frequence en hz", "Europe/Paris", "dmy"),
-    ("Enedis", r"\bhorodate valeur\b", "Europe/Paris", "dmy"),
+    ("Enedis", r"\b(horodate valeur|valeur horodate)\b", "Europe/Paris", "dmy"),
     ("ESB Networks", r"\bmprn\b.*read date and end time", "Europe/Dublin", "dmy"),
     ("Home Assistant", r"entity id state last (changed|updated)", None, None),
     ("PVGIS", r"latitude decimal degrees", "UTC", None),

@@ -26,6 +26,8 @@ _PERIODS_S = {
 }
 _SPEEDS_M_S = {r"km h|kmh|kph": 1 / 3.6, r"mph": 0.44704, r"kn|kts?|knots?": 0.514444}
 _MISSING_MARKS = (-999, -999.9, -9900, -9999, -99999, 999, 999.9, 9999, 9999.9, 99999)
+# A Modbus meter with no reading gives an end of its 32-bit range, and loggers write that down.
+_METER_MARKS = (-9999, -99999, 2**31 - 1, -(2**31), 2**32 - 1)
 _CHOICES = {
     "signal": "% or the number that stands for full scale",
     "frequency": "Hz or mHz, or for deviations Hz-50, Hz-60, mHz-50 or mHz-60",
@@ -65,6 +67,9 @@ class Units:
         self._kind, self._label, self._asked, self._notes = kind, label, asked, notes
         text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", asked or header).replace("º", "°")
         text = unicodedata.normalize("NFKC", text).lower().replace("^", "")
+        # "k Wh", "kW·h" and "kilo watt" are each one unit.
+        text = re.sub(r"\b(k|kilo|mega) (?=wh?\b|watt)", r"\1", text)
+        text = re.sub(r"\b([mk]?w)[-·.* ]h(rs?|ours?)?\b", r"\1h", text)
         self._text = " ".join(re.findall(r"[^\W_]+|[%¢]", text))
 
     @property
@@ -130,7 +135,7 @@ class Units:
             if self._asked:
                 raise self._unknown()
             sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-            if len(sizes) and np.median(sizes) < 1:
+            if len(sizes) and self._small_for_mwh(sizes):
                 raise self._unclear("names no unit, and is small enough to be per kWh")
             in_cents = re.search(rf"(?i)¢|[(\[_]({_CENTS})\b|\b(cents?|pence)\b", self._label)
             if retail or in_cents or self._has("vat|unit (rate|price)|tariff|retail|agile"):
@@ -170,7 +175,7 @@ class Units:
 
     def power(self, values: Floats) -> tuple[Floats, bool]:
         """kW and False, or kWh in each row and True."""
-        values = self._without(values, np.isin(values, (-9999, -99999)))
+        values = self._without(values, np.isin(values, _METER_MARKS))
         if not self._asked and re.search(r"\bmWh?\b", self._label):
             raise self._unclear("may be in milliwatts or megawatts")
         if self._asked and re.search(r"(?i)(/|\bper) ?[mk]wh", self._asked):
@@ -192,6 +197,13 @@ class Units:
         if self._has("[mk]?j"):
             raise InputError(f"{self._label} is an energy, not W/m²")
         return values * (1000 if self._has("kwh?") else 1)
+
+    def _small_for_mwh(self, sizes: Floats) -> bool:
+        if self._has("lmp|lbmp|rrp|hoep|spp|settlement ?point"):
+            return bool(sizes.max() < 1)
+        # A kWh costs a few crowns, but few markets stay so low per MWh for half a day.
+        crowns = len(sizes) >= 12 and sizes.max() < 10
+        return bool(np.median(sizes) < (5 if crowns else 1))
 
     def _has(self, pattern: str) -> bool:
         return re.search(rf"\b({pattern})\b", self._text) is not None

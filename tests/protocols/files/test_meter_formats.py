@@ -28,6 +28,7 @@ USED = channel("E1", "kWh", 30, 1.5)
     [
         (nem12(USED), {}, [3] * 48),
         (USED.replace(",", ";"), {}, [3] * 48),
+        (USED.replace(",", ";").replace(".", ","), {}, [3] * 48),
         (nem12(USED, channel("B1", "KWH", 30, 2)), {}, [-1] * 48),
         (nem12(USED, channel("B1", "kWh", 30, 2)), {"select": "E1"}, [3] * 48),
         (nem12(channel("B1", "kWh", 30, 2)), {}, [-4] * 48),
@@ -36,7 +37,7 @@ USED = channel("E1", "kWh", 30, 1.5)
         (nem12(channel("E1", "kWh", 30, 1, "V"), "400,1,40,A,,\n400,41,48,N,,\n"), {}, [2] * 40),
         (nem12(USED, channel("E1", "kWh", 30, 1, meter="6002")), {"select": "6002"}, [2] * 48),
     ],
-    ids=["one", "bare", "net", "chosen", "export", "two", "corrected", "null", "two meters"],
+    ids=["one", "bare", "comma", "net", "chosen", "export", "two", "again", "null", "two meters"],
 )
 def test_nem12_is_net_power_in_market_time(read, text, options, power_kw):
     series = read("power", text, **options)

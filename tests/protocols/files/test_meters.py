@@ -126,6 +126,53 @@ def test_the_user_may_say_which_it_is(read):
         read("power", table("time,Net register (kWh)", 60, [900, 901, 900, 899, 900, 898]))
 
 
+@pytest.mark.parametrize(
+    ("name", "readings"),
+    [
+        ("Energy", [5000.2] * 20),
+        ("Energy", [5000.2] * 20 + [5000.7] * 20),
+        ("Meter reading", [300, 301]),
+        ("Net energy", (5000 + np.cos(HOURS / 24 * 2 * np.pi).cumsum()).round(2)),
+    ],
+    ids=["idle", "one rise", "two readings", "runs both ways"],
+)
+def test_a_count_that_barely_moves_is_not_taken_for_megawatts(read, name, readings):
+    text = table(f"time,{name} (kWh)", 60, readings)
+    with pytest.raises(InputError, match="may be a running total"):
+        read("power", text)
+    assert read("power", text, unit="kWh per row").values.tolist() == list(readings)
+
+
+@pytest.mark.parametrize(
+    ("name", "readings", "power_kw"),
+    [
+        ("Net register", [900, 901, 900, 899, 901, 898], [1, -1, -1, 2, -3]),
+        ("Net register", [900, 901, 0, 899, 901], [1, -1, 2]),
+        ("Energy", [5000.2] * 3, [0, 0]),
+    ],
+)
+def test_a_total_may_stand_still_or_run_both_ways(read, name, readings, power_kw):
+    series = read("power", table(f"time,{name} (kWh)", 60, readings), unit="kWh net total")
+    assert series.values.tolist() == power_kw
+
+
+@pytest.mark.parametrize("unit", ["K Wh", "kW h", "kW·h", "kW-hr", "kilo watt hours"])
+def test_a_unit_may_be_written_in_parts(read, unit):
+    assert read("power", table(f"time,Usage ({unit})", 30, [2, 1, 3])).values.tolist() == [4, 2, 6]
+
+
+def test_a_unit_may_follow_each_number(read):
+    text = table("time,Import,Export (kWh)", 60, ["2 kWh", "0 kWh"], [0, 3])
+    assert read("power", text).values.tolist() == [2, -3]
+    with pytest.raises(InputError, match="mixes kw and w"):
+        read("power", table("time,Power", 60, ["900 W", "1.2 kW"]))
+
+
+def test_a_meters_mark_for_no_reading_is_not_power(read):
+    text = table("time,Power (W)", 1, [2000, 0x7FFFFFFF, -0x80000000, 0xFFFFFFFF, 1000])
+    assert read("power", text).values.tolist() == [2, 1]
+
+
 def test_a_total_loses_nothing_in_a_gap(read):
     minutes = [0, 15, 30, 45, 345, 360, 375]
     series = read("power", table(SENSOR, minutes, [40 + m / 30 for m in minutes]), unit="kWh")
@@ -166,6 +213,10 @@ def test_a_sensors_power_holds_until_it_changes(read):
         "Levering (kWh),Teruglevering (kWh)",
         "1.8.0 (kWh),2.8.0 (kWh)",
         "grid_import_kw,grid_export_kw",
+        "Bought (kWh),Sold (kWh)",
+        "kWh in,kWh out",
+        "Forward active energy (kWh),Reverse active energy (kWh)",
+        "A+ (kWh),A- (kWh)",
         "Energy (kWh),Energy exported (kWh)",
     ],
 )

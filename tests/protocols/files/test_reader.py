@@ -84,6 +84,8 @@ def test_thousands_follow_the_other_columns(read, row):
         ("prices", 'hour,price\n0,"1,234"\n', "--decimal", {"decimal": "point"}, 1234),
         ("prices", "hour,price\n0,0.12\n1,0.3\n", "per kWh.*--unit", {"unit": "kWh"}, 120),
         ("prices", "hour,price\n0,0.12\n1,0.3\n2,1.4\n", "per kWh", {"unit": "kWh"}, 120),
+        ("prices", "price\n" + "1.5\n2.5\n" * 12, "per kWh", {"unit": "kWh"}, 1500),
+        ("prices", "hour,LMP\n0,0.03\n1,0.04\n", "per kWh", {"unit": "kWh"}, 30),
         ("prices", "hour,Price (p)\n0,24\n", "household's price", {"unit": "p/kWh"}, 240),
         ("prices", "hour,Unit price inc VAT\n0,24\n", "household's price", {"unit": "c/kWh"}, 240),
         ("power", "t,mW\n0,2\n1,3\n", "milliwatts or megawatts", {"unit": "MW"}, 2000),
