@@ -23,6 +23,14 @@ def test_the_dearest_local_day_is_taken_whole(tmp_path):
     assert day.at(np.arange(-1, 26) * 3600.0).tolist() == [-5, *range(100, 125), 10]
 
 
+def test_a_day_of_hours_is_as_whole_as_a_day_of_quarters(tmp_path):
+    minutes = [*range(0, 1440, 60), *range(1440, 2880, 15)]
+    times = np.datetime64("2025-09-30T00:00:00") + np.array(minutes) * np.timedelta64(1, "m")
+    rows = [f"{time}Z,{90 if row < 24 else 40}\n" for row, time in enumerate(times)]
+    (tmp_path / "prices.csv").write_text("".join(["time,price_per_mwh\n", *rows]))
+    assert recorded_prices(read_series("prices", tmp_path / "prices.csv")).source == "2025-09-30"
+
+
 def test_a_date_picks_the_day_or_is_refused(tmp_path):
     series = autumn_prices(tmp_path)
     assert recorded_prices(series, "10-30").source == "2021-10-30"
