@@ -17,7 +17,7 @@ from wattgram_firmware.control.config import OFF
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
@@ -41,9 +41,9 @@ class Board:
         self.name = pins.name
         self.room = pins.room
         self.abilities = 0
-        # An ESP32's has six bytes.
+        # An ESP32's id has only six bytes, so it is padded.
         self.id = (bytes(8) + machine.unique_id())[-8:]
-        # A Pico goes on naming the same cause after a soft reset, but its clock runs on too.
+        # A Pico still reports a power-on after a soft reset. Its clock, which runs on, shows it.
         just_started = sys.platform != "rp2" or now_ms() < _JUST_STARTED_MS
         self.lost_power = just_started and machine.reset_cause() == machine.PWRON_RESET
         self.watchdog: machine.WDT | None = None

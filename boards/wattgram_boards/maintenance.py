@@ -31,7 +31,7 @@ def begin(timeout_s: int = _TIMEOUT_S) -> None:
         # Its watchdog cannot be stopped, but takes a new time-out of any length.
         machine.WDT(timeout=(timeout_s + 60) * 1000).feed()
     else:
-        # This one cannot be stretched past 8.3 s, and has no method to stop it. Clear the ENABLE
+        # A Pico's cannot be set past 8.3 s, and has no method to stop it. Clear the ENABLE
         # bit of its CTRL register, through the alias that clears bits.
         rp2350 = "RP2350" in getattr(sys.implementation, "_machine", "")
         machine.mem32[0x400DB000 if rp2350 else 0x4005B000] = 1 << 30

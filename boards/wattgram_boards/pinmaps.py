@@ -6,7 +6,7 @@ CHOICE = "/board.txt"
 
 
 class PinMap:
-    """Numbers are GPIOs, and None is a part that the board lacks. As it stands, a blank board."""
+    """Numbers are GPIOs, and None is a part that the board lacks. This base is a blank board."""
 
     name = ""
     platform = ""

@@ -8,7 +8,7 @@ from wattgram_firmware.settings import table
 from wattgram_protocols.link import messages, wishes
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from wattgram_firmware.ports import Answering
@@ -26,7 +26,8 @@ def answer(board: "Answering", payload: bytes) -> None:
     if payload[0] == wishes.WISH and len(payload) >= struct.calcsize(wishes.WISH_LAYOUT):
         _, number, subject, amount = struct.unpack_from(wishes.WISH_LAYOUT, payload)
         # The link never delivers a frame after a later one, so only the last wish can come again.
-        if number != board.wished[0]:
+        last_number, _ = board.wished
+        if number != last_number:
             try:
                 _apply(board, subject, amount)
                 board.wished = number, ""
@@ -61,7 +62,9 @@ def _save(board: "Answering", name: str, value: object) -> None:
     if value == board.settings.get(name):
         return
     today = board.journal.uptime_s // _DAY_S
-    count = board.saves[1] if board.saves[0] == today else 0
+    day, count = board.saves
+    if day != today:
+        count = 0
     if count >= _SAVES_A_DAY:
         raise ValueError("Too many changes in one day: try tomorrow. Boost and pause still work.")
     board.settings.change({name: value})
@@ -71,11 +74,11 @@ def _save(board: "Answering", name: str, value: object) -> None:
 
 
 def _reach(board: "Answering") -> "tuple[int, int]":
-    """The set points that `Settings.change` takes, given that the bounds follow."""
+    """The lowest and the highest set point that can be taken, when the bounds move with it."""
     get, row = board.settings.get, board.settings.row("setpoint")
     floor = get("frost") + table.FROST_GAP_MC
-    least = row[2] + table.GAP_MC if floor <= row[2] else floor + get("setpoint") - get("low")
-    most = row[3] if board.hardware.room or get("mixing_valve") else table.UNMIXED_MC
+    least = row.least + table.GAP_MC if floor <= row.least else floor + get("setpoint") - get("low")
+    most = row.most if board.hardware.room or get("mixing_valve") else table.UNMIXED_MC
     return least, most - table.GAP_MC
 
 
@@ -83,7 +86,7 @@ def _outcome(board: "Answering") -> bytes:
     controller = board.loop.controller
     config, occupant = controller.config, controller.occupant
     number, refusal = board.wished
-    highest = len(board.settings.row("mode")[2]) - 1
+    highest = len(board.settings.row("mode").least) - 1
     head = wishes.OUTCOME, number, occupant.boost_s, occupant.pause_s, config.mode, highest
     temperatures = (config.set_mc, config.low_mc, config.high_mc) + _reach(board)
     return struct.pack(wishes.OUTCOME_LAYOUT, *(head + temperatures)) + refusal.encode()

@@ -19,7 +19,7 @@ from wattgram_firmware.uplink import Uplink
 from wattgram_protocols.link.board_end import BoardEnd
 from wattgram_protocols.link.compat import TICKS_MASK, const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from wattgram_firmware.ports import Hardware, Transport
@@ -29,7 +29,11 @@ _PERIOD_MS = const(5)
 # Types of message. Importing their names would keep link/wishes.py in the heap.
 _QUERY = const(4)
 _WISH = const(0x30)
-# The name is here because a gateway asks for the description once for each connection.
+_FIRST_UPDATE = const(0x20)
+_LAST_UPDATE = const(0x2F)
+_ABOUT_BOARD = b"\0"
+# A change to any of these restarts the link. That includes the board's name, because a gateway
+# asks for it only once in each connection.
 _LINK_SETTINGS = "key link ssid password country gateway port address baud name"
 
 
@@ -37,8 +41,8 @@ class App:
     """`root` is the folder of the board's files, with its final slash."""
 
     def __init__(self, hardware: "Hardware", root: str = "/") -> None:
-        # A module that cannot load must fail now, while an update can still roll back. Its names
-        # are interned now too, while the heap has room for a larger table of them.
+        # Load each rarely used module once. A broken one then fails while an update can still roll
+        # back, and MicroPython's table of names grows while the heap has room for it.
         for name in LENT:
             borrow(name)
         self.wished = -1, ""
@@ -53,14 +57,14 @@ class App:
             self.loop.controller.turn.left_ms = 0
         self._holiday = Holiday(root, self.loop.controller.occupant)
         receiver = self._receiver()
-        # It is loaded again when an update comes.
+        # With no update under way, the receiver leaves the heap until one arrives.
         self._updates = None if receiver.settled else receiver
         self.console = Console(self)
         self._panel = Panel(hardware)
         self._transport: Transport | None = None
         self._link_settings: list[object] = []
         self._second_ms = now_ms()
-        self._state = self._alarms = 0
+        self._reason = self._state = self._alarms = 0
         self._was_linked = False
         self.apply()
 
@@ -80,7 +84,7 @@ class App:
         self._link_settings = link_settings
         if self._transport:
             self._transport.close()
-        # The old link's room is free for the new one.
+        # Let go of the old link first, so that the new one can use its memory.
         loop.uplink = self._transport = None
         loop.controller.linked = False
         key = settings.get("key")
@@ -116,10 +120,11 @@ class App:
 
     def _overhear(self, payload: bytes) -> None:
         try:
-            if payload[0] >> 4 == 2:
+            kind = payload[0]
+            if _FIRST_UPDATE <= kind <= _LAST_UPDATE:
                 self._updates = self._updates or self._receiver()
                 self._updates.receive(payload)
-            elif payload[0] == _WISH or payload[0] == _QUERY and payload[1:2] == b"\0":
+            elif kind == _WISH or kind == _QUERY and payload[1:2] == _ABOUT_BOARD:
                 borrow("wattgram_firmware.answers").answer(self, payload)
         except Exception as error:
             self._note(error)
@@ -129,7 +134,7 @@ class App:
         return receiver
 
     def _note(self, error: Exception) -> None:
-        # Not its text, which could quote a line that held a secret.
+        # Only the error's type: its text could quote a line that held a secret.
         self.journal.add("error", type(error).__name__)
 
     def _keep_journal(self) -> None:
@@ -137,9 +142,8 @@ class App:
         while since_ms(self._second_ms) >= 1000:
             self._second_ms = (self._second_ms + 1000) & TICKS_MASK
             journal.uptime_s += 1
-        state = controller.reason << 2 | controller.output.state
-        if state != self._state:
-            self._state = state
+        if controller.reason != self._reason or controller.output.state != self._state:
+            self._reason, self._state = controller.reason, controller.output.state
             journal.add("on" if controller.output.state else "off", controller.reason)
         if controller.flags() & ALARMS != self._alarms:
             self._alarms = controller.flags() & ALARMS

@@ -6,7 +6,7 @@ import time
 
 from wattgram_protocols.link.compat import TICKS_MASK, const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable

@@ -30,7 +30,7 @@ class Holiday:
     def keep(self, uptime_s: int) -> None:
         """Call it in every turn."""
         left_s = self._occupant.pause_s
-        # Sooner just after a boot, or a board that often restarts would never count down.
+        # Save more often just after a boot, or a board that often restarts would never count down.
         every_s = min(max(_SOONEST_S, uptime_s // 2), _HOURLY_S)
         if left_s == self._saved_s or left_s and 0 < self._saved_s - left_s < every_s:
             return

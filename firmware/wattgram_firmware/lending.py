@@ -5,12 +5,13 @@ import sys
 
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-# What outlives a command would otherwise be strewn over the room that the next one needs.
+# While a module is borrowed, garbage is collected after this many bytes. Objects that outlive the
+# command then lie close together, and leave large free blocks for the next one.
 _PACKING_BYTES = const(4096)
 _COMPILED = __file__.endswith(".mpy")
 
@@ -33,13 +34,13 @@ LENT = (
 
 
 def borrow(name: str) -> "Any":
-    """Return a module of `LENT`. It and the others that it imports last while they are used.
+    """Import a module of `LENT`, which stays in the heap only while something refers to it.
 
     A module that was installed as source stays, since compiling it again would hold up control.
     """
     modules = sys.modules
     if _COMPILED:
-        # Without the garbage, it lands in one place and leaves the free heap in large pieces.
+        # Collect first, so that the module is loaded into one part of the heap.
         gc.collect()
         gc.threshold(_PACKING_BYTES)  # type: ignore[attr-defined, unused-ignore]
     try:
@@ -57,8 +58,8 @@ def borrow(name: str) -> "Any":
 def settle(collect: bool) -> None:
     """End a turn of the loop, and with it the frequent collections that `borrow` asks for.
 
-    They cannot go on: the frame of each large function counts towards the next collection, though
-    it is freed at once, so even idle turns would keep stopping for one.
+    MicroPython counts the frame of each large function towards the next collection, though it frees
+    the frame at once. With the threshold left on, even idle turns would keep stopping to collect.
     """
     if _COMPILED:
         gc.threshold(-1)  # type: ignore[attr-defined, unused-ignore]

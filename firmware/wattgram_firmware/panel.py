@@ -4,7 +4,7 @@ from wattgram_firmware.clock import now_ms, since_ms
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from wattgram_firmware.control.controller import Controller
@@ -19,7 +19,9 @@ _HOLD_MS = const(3000)
 # A button that is down for longer is stuck, or something leans on it.
 _STUCK_MS = const(15000)
 
-# Each bit lights the LED for 128 ms, lowest first.
+# Blink patterns. The LED shows each bit in turn, lowest first.
+_BITS = const(16)
+_BIT_MS = const(128)
 _FAULT = const(0x5555)
 _PAUSED = const(0x00FF)
 _NO_GATEWAY = const(0x0005)
@@ -56,4 +58,5 @@ class Panel:
             pattern = _RUNNING
         else:
             pattern = _IDLE if linked else _NO_GATEWAY
-        self._hardware.light(pattern >> (now_ms() >> 7 & 15) & 1 == 1)
+        bit = now_ms() // _BIT_MS % _BITS
+        self._hardware.light(pattern >> bit & 1 == 1)

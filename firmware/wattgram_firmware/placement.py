@@ -1,8 +1,8 @@
-"""Watches for an upper probe that is on another tank. Only the self-test asks."""
+"""Watches for an upper probe that is on another tank. Only the self-test uses the result."""
 
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from wattgram_firmware.control.controller import Controller

@@ -6,13 +6,13 @@ from wattgram_firmware.clock import now_ms, since_ms
 from wattgram_protocols.link.compat import const
 from wattgram_protocols.link.envelope import ANSWER, MORE, POLL, Reader, wrap
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
 _MOST_QUEUED = const(6)
-# Any later, and the answer could run into the gateway's next poll.
+# An older poll goes unanswered, because the answer could collide with the gateway's next poll.
 _LATE_MS = const(30)
 _CHUNK = const(64)
 # A babbling line must not hold up the control loop.

@@ -6,7 +6,7 @@ from wattgram_firmware.clock import now_ms, since_ms
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable

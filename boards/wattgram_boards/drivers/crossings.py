@@ -36,9 +36,13 @@ _MASK = const(0x3FFFFFFF)
 # A ring of 2^9 bytes holds 2 s of edges.
 _RING_BITS = const(9)
 _SLOTS = const(128)
-# Whole rings, and below the bits that an RP2350 takes for a mode. It lasts 25 days.
+# The DMA's count of edges: a whole number of rings, enough for 25 days. It leaves the count's top
+# bits clear, because an RP2350 reads them as a mode.
 _TRANSFERS = const(1 << 27)
 _DREQ_PIO0_RX0 = const(4)
+# The periods that can be the mains.
+_SHORTEST_US = const(15000)
+_LONGEST_US = const(22500)
 
 
 def _assemble(words: tuple[int, ...] = PROGRAM) -> None:
@@ -84,14 +88,14 @@ class Crossings:
         time_us = self._ring[-self._left % _SLOTS] ^ _MASK
         self._left -= 1
         period_us = (time_us - self._edge_us) & _MASK
-        if period_us >= 15000:
+        if period_us >= _SHORTEST_US:
             self._edge_us, self._period_us, self._edge_ms = time_us, period_us, now_ms()
         return time_us
 
     def diagnose(self) -> tuple[bool, str]:
         if since_ms(self._edge_ms) > 1000 or not self._period_us:
             return False, "no zero crossings: check the sensing input and its fuse"
-        return self._period_us < 22500, "%.1f Hz" % (1000000 / self._period_us)
+        return self._period_us < _LONGEST_US, "%.1f Hz" % (1000000 / self._period_us)
 
     def close(self) -> None:
         """A transfer left running would write into the heap of the next program."""

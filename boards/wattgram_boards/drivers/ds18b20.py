@@ -49,7 +49,7 @@ class Ds18b20:
         if self._alone:
             self._chip.convert_temp()
         else:
-            # Told together, a part that is busy would hide one that is not.
+            # Start this probe alone. If both began, one's busy bit would hide the other's failure.
             self._bus.select_rom(self.rom)
             self._bus.writebyte(_CONVERT)
         self._started_ms = now_ms()

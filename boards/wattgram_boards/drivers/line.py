@@ -56,7 +56,7 @@ class Line:
         return self._heard, "RS-485 has traffic" if self._heard else "RS-485 is silent: check A, B"
 
     def close(self) -> None:
-        # Left running, it would cut short what the next line sends.
+        # A timer that was left running would cut short the next `Line`'s sending.
         self._timer.deinit()
         self._enable.value(0)
         self._sending = 0

@@ -13,6 +13,9 @@ from onewire import OneWire
 from wattgram_boards.drivers.ds18b20 import Ds18b20
 
 _SEARCH_ROM = const(0xF0)
+# An id's first byte is its part's family.
+_DS18B20 = const(0x28)
+_DS1822 = const(0x22)
 
 
 class Probes:
@@ -125,6 +128,6 @@ class Probes:
                 bit = at_fork
             bus.writebit(bit)
             rom[index >> 3] |= bit << (index & 7)
-        if bus.crc8(rom) or rom[0] not in (0x28, 0x22) or forks > 1:
+        if bus.crc8(rom) or rom[0] not in (_DS18B20, _DS1822) or forks > 1:
             raise ValueError("data line shorted, or not one or two DS18B20s")
         return bytes(rom), forks

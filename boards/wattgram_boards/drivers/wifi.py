@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _PATIENCE_MS = const(30000)
 # It may be only the gateway that is away, so restarts become rarer.
 _LONGEST_PATIENCE_MS = const(240000)
+_NOT_SILENT = const(-1)
 
 
 class Wifi:
@@ -25,21 +26,21 @@ class Wifi:
             network.country(get("country"))
         self._wlan = network.WLAN(network.STA_IF)
         self._join()
-        # It listens on no one address, so it outlives a restart of the interface.
+        # The socket is bound to no particular address, so it outlives a restart of the interface.
         udp = self._udp = Udp(get("gateway"), get("port"))
         self.send = udp.send
         self.receive = udp.receive
-        self._silent_ms = -1
+        self._silent_ms = _NOT_SILENT
         self._patience_ms = _PATIENCE_MS
 
     def heard(self) -> None:
         self._udp.heard()
-        self._silent_ms = -1
+        self._silent_ms = _NOT_SILENT
         self._patience_ms = _PATIENCE_MS
 
     def silent(self) -> None:
         self._udp.silent()
-        if self._silent_ms < 0:
+        if self._silent_ms == _NOT_SILENT:
             self._silent_ms = now_ms()
         elif since_ms(self._silent_ms) >= self._patience_ms:
             self._silent_ms = now_ms()
@@ -59,7 +60,7 @@ class Wifi:
             wlan.config(pm=wlan.PM_NONE)
             wlan.connect(self._ssid, self._password or None)
         except (OSError, RuntimeError):
-            # Silence follows, and with it another try.
+            # The gateway will then be silent, and `silent` tries again.
             pass
 
     def _leave(self) -> None:

@@ -5,7 +5,7 @@ from wattgram_firmware.console.readable import span
 from wattgram_firmware.console.units import number
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from wattgram_firmware.console.shell import Answer, Console, Dialog

@@ -5,7 +5,7 @@ from wattgram_firmware.console.readable import span
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
@@ -18,14 +18,14 @@ _APART_MC = const(4000)
 
 
 def events(app: "Running") -> "Answer":
-    """Each is put into words as it leaves: together they would take 6 kB of the heap."""
+    """Each event is put into words only as it is sent. All at once would take 6 kB of heap."""
 
     def event(entry: "tuple[int, str, int | str]") -> "dict[str, Any]":
         time_s, what, value = entry
         if isinstance(value, int) and what in ("on", "off"):
-            value = words.reason(value)[0]
+            value, _ = words.reason(value)
         elif isinstance(value, int) and what == "alarms":
-            value = " ".join(words.alarms(value, 0)) or "none"
+            value = " ".join(words.alarms(value)) or "none"
         return {"age_s": app.journal.uptime_s - time_s, "what": what, "detail": value}
 
     found = map(event, app.journal.entries[:])
@@ -45,7 +45,7 @@ def _placement(above_mc: int, heated_elsewhere: bool) -> "tuple[bool, str]":
 
 
 def selftest(app: "Running") -> "Answer":
-    """It only looks. The output is the controller's alone."""
+    """Check every part without switching anything: only the controller drives the output."""
     controller = app.loop.controller
     checks = list(app.hardware.diagnose())
     if controller.upper and controller.upper.read_mc and controller.safety.reading.left_ms:
@@ -56,9 +56,10 @@ def selftest(app: "Running") -> "Answer":
         checks.append(("mains", hz > 0, "%.3f Hz" % hz if hz else "check the zero-cross input"))
     checks.append(("gateway", app.linked, words.gateway(app)))
     sound = controller.reason >= messages.LOCKED
-    checks.append(("control", sound, words.reason(controller.reason)[1]))
+    _, why = words.reason(controller.reason)
+    checks.append(("control", sound, why))
     checks += [("problem", False, problem) for problem in words.problems(app)]
-    passed = all(check[1] for check in checks)
+    passed = all(ok for _, ok, _ in checks)
     lines = ["%-5s%-12s %s" % ("ok" if ok else "FAIL", part, text) for part, ok, text in checks]
     lines.append("%s. To try the output, use `boost`." % ("Passed" if passed else "Failed"))
     found = [{"part": part, "ok": ok, "detail": text} for part, ok, text in checks]

@@ -6,7 +6,7 @@ from wattgram_firmware.console.shell import split
 from wattgram_firmware.console.values import describe, parse, public
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from wattgram_firmware.console.shell import Answer
@@ -32,6 +32,6 @@ def changes(settings: "Settings", command: str, rest: str) -> "Values":
 def listing(settings: "Settings", names: "list[str]") -> "Answer":
     rows = [settings.row(name) for name in names]
     # One at a time: together they would take 4 kB of the heap.
-    shown = (public(row, settings.get(row[0])) for row in rows)
-    lines = (describe(row, settings.get(row[0])) for row in rows)
+    shown = (public(row, settings.get(row.name)) for row in rows)
+    lines = (describe(row, settings.get(row.name)) for row in rows)
     return {"settings": zip(names, shown)}, lines  # noqa: B905

@@ -4,7 +4,7 @@ from wattgram_firmware.console.probes import ask_probes, on_bus
 from wattgram_firmware.console.values import describe, parse
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from wattgram_firmware.console.shell import Console, Dialog
@@ -18,25 +18,27 @@ def dialog(console: "Console") -> "Dialog":
     settings, terminal = console.app.settings, console.terminal
     terminal.write("Enter keeps a value; `cancel` leaves.\n")
     changes: Values = {}
-    # A probe that is found now has a reading by the time that it is shown.
+    # Search for probes now, so that each has a reading by the time that it is shown.
     on_bus(console)
     for name in _ASKED.split():
         wired = changes.get("link", settings.get("link")) == "rs485"
         unused = ("ssid", "password", "country") if wired else ("address",)
-        while name in [row[0] for row in settings.rows] and name not in unused:
+        while name in [row.name for row in settings.rows] and name not in unused:
             row = settings.row(name)
             typed = yield describe(row, settings.get(name)) + ": ", name == "password"
             try:
                 if typed:
                     changes[name] = parse(row, typed)
-                # Doing without the valve may need the lower set point that comes next.
+                # Check each answer without saving it. "No mixing valve" is checked later, since it
+                # may need the lower set point that the next question asks for.
                 if changes.get(name) != 0 or name != "mixing_valve":
-                    settings.change(changes, False)
+                    settings.change(changes, save=False)
                 break
             except ValueError as error:
                 changes.pop(name, None)
                 terminal.write("error: %s\n" % error)
-                # The rest of a pasted block would answer the wrong questions, in plain view.
+                # Drop the rest of a pasted block. It would answer the wrong questions, and a
+                # password in it would be echoed.
                 terminal.ahead[:] = b""
     yield from ask_probes(console, changes)
     if (yield "Save (yes/no)? ", False).lower() not in ("yes", "y"):

@@ -11,7 +11,7 @@ from wattgram_firmware.console.terminal import Terminal
 from wattgram_firmware.lending import borrow
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Generator, Iterable, Iterator
@@ -44,7 +44,7 @@ class Console:
     def __init__(self, app: "Running", reader: "Any" = None, writer: "Any" = None) -> None:
         self.app = app
         self.terminal = Terminal(self._shown, reader, writer)
-        self._names = " %s " % " ".join(row[0] for row in app.settings.rows)
+        self._names = " %s " % " ".join(row.name for row in app.settings.rows)
         self._dialog: Dialog | None = None
         self._secret = self.restarting = False
         self._line_ms = 0
@@ -61,6 +61,7 @@ class Console:
             self._answer(line.strip())
 
     def _shown(self, line: bytearray) -> bool:
+        """Whether the last byte may be echoed: only while the line can hold no secret."""
         if self._dialog:
             return not self._secret
         # The zero byte, which cannot be typed, marks the word that is not finished.
@@ -137,7 +138,7 @@ class Console:
                 settings, [rest.lower()] if rest else self._names.split()
             )
         elif command in ("set", "load"):
-            # Borrowed twice, which leaves its room to the saving in between.
+            # The module is borrowed twice, so that it is out of the heap during the save.
             names = self.change(self._changes(command, rest))
             answer = borrow(_EDIT).listing(settings, names)
         else:
@@ -146,7 +147,7 @@ class Console:
         return fields, lines
 
     def _changes(self, command: str, rest: str) -> "Values":
-        """In a call of its own: a frame's spent stack would keep the module in the heap."""
+        """A method of its own, because the caller's stack would keep the module in the heap."""
         changes: Values = borrow(_EDIT).changes(self.app.settings, command, rest)
         return changes
 
@@ -160,7 +161,10 @@ class Console:
 
 
 def _json(fields: "Iterable[tuple[str, Any]]", end: str) -> "Iterator[str]":
-    """In pieces, which need no long free stretch. A `zip` is an object, and a `map` a list."""
+    """Yield JSON in small pieces, so that it needs no large free block of the heap.
+
+    A value that is a `zip` of names and values becomes an object, and a `map` becomes a list.
+    """
     yield "{"
     for index, (name, value) in enumerate(fields):
         yield '%s"%s": ' % (", " if index else "", name)

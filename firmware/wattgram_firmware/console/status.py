@@ -7,7 +7,7 @@ from wattgram_firmware.console import words
 from wattgram_firmware.console.readable import degrees
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from wattgram_firmware.console.shell import Answer
@@ -51,7 +51,7 @@ def status(app: "Running") -> "Answer":
         armed=armed,
         linked=app.linked,
         enrolled=bool(get("key")),
-        alarms=words.alarms(controller.flags(), 0),
+        alarms=words.alarms(controller.flags()),
         problems=problems,
     )
     first = (

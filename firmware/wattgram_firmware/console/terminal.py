@@ -5,7 +5,7 @@ import sys
 
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator
@@ -18,8 +18,22 @@ _AHEAD = const(1024)
 # Less than a UART at 115,200 baud sends in one turn of the loop.
 _BYTES_PER_POLL = const(32)
 _BACKLOG = const(64)
+
+_BACKSPACE = const(8)
+_TAB = const(9)
+_LINE_FEED = const(10)
+_RETURN = const(13)
+_CTRL_U = const(21)
 _ESCAPE = const(27)
+_SPACE = const(32)
+_DELETE = const(127)
+# A key such as an arrow sends an escape, "[" or "O", any parameters, and a last byte from "@" up.
 _SEQUENCE = const(91)
+_KEYPAD_SEQUENCE = const(79)
+_FIRST_FINAL = const(64)
+# In UTF-8, the top two bits of each byte after a character's first, and the least such first byte.
+_CONTINUATION = const(0b10)
+_FIRST_LEAD = const(0xC0)
 
 
 def _always(_: int) -> str:
@@ -39,7 +53,7 @@ def _standard(number: int, event: int) -> "tuple[Any, Any]":
 
 
 def _decode(line: bytes) -> str:
-    """It makes no list of the characters, which would take many times the line's own room."""
+    """Decode UTF-8 or Latin-1, without a list of characters, which would take much heap."""
     try:
         text = line.decode()
         # MicroPython lets some malformed UTF-8 through.
@@ -97,7 +111,7 @@ class Terminal:
                 self._answer = None
 
     def poll(self) -> "str | None":
-        """Return a line once it is whole. Its reader clears `too_long`."""
+        """Return a line once it is whole. If `too_long` is then set, the caller must clear it."""
         byte, ahead, unsent = self._byte, self.ahead, self.unsent
         try:
             # A USB port that is ready promises room for one byte only.
@@ -138,29 +152,31 @@ class Terminal:
         if code == _ESCAPE:
             self._escape = _ESCAPE
         elif (
-            escape == _ESCAPE and code in (_SEQUENCE, 79) or escape == _SEQUENCE and 31 < code < 64
+            escape == _ESCAPE
+            and code in (_SEQUENCE, _KEYPAD_SEQUENCE)
+            or escape == _SEQUENCE
+            and _SPACE <= code < _FIRST_FINAL
         ):
             self._escape = _SEQUENCE
-        elif escape == _SEQUENCE and 63 < code < 127:
+        elif escape == _SEQUENCE and _FIRST_FINAL <= code < _DELETE:
             pass
-        elif code in (10, 13):
-            return code == 13 or last != 13
-        elif code in (8, 127):
+        elif code in (_LINE_FEED, _RETURN):
+            return code == _RETURN or last != _RETURN
+        elif code in (_BACKSPACE, _DELETE):
             self._rub_out()
-        elif code == 21:
-            # Ctrl-U
+        elif code == _CTRL_U:
             self.too_long = False
             while line:
                 self._rub_out()
-        elif code > 31 or code == 9:
-            line.append(max(32, code))
+        elif code >= _SPACE or code == _TAB:
+            line.append(max(_SPACE, code))
             if len(line) > _LONGEST_LINE:
-                # The end is kept, because it says in which form to refuse.
+                # Keep the line's end, where `--json` would ask for the refusal as JSON.
                 line[-16:-15] = b""
                 self.too_long = True
             elif self._shown(line):
                 self.unsent.append(line[-1])
-            elif code >> 6 != 2:
+            elif code >> 6 != _CONTINUATION:
                 self.write("*")
         return False
 
@@ -168,7 +184,7 @@ class Terminal:
         line = self._line
         if line:
             size = 1
-            while size < min(4, len(line)) and line[-size] >> 6 == 2:
+            while size < min(4, len(line)) and line[-size] >> 6 == _CONTINUATION:
                 size += 1
-            line[-size if line[-size] > 191 else -1 :] = b""
+            line[-size if line[-size] >= _FIRST_LEAD else -1 :] = b""
             self.write("\b \b")

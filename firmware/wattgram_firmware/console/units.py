@@ -31,7 +31,7 @@ def number(text: str, unit: str, bare: str = "", zero_f: int = 32) -> "int | Non
                     * 10
                 )
         elif typed in ("", unit.lower()):
-            # Not a float: 1,000 ms must not be taken for 1 ms.
+            # Whole numbers only. A comma reads as a point, so "1,000" would otherwise be 1.
             return int(digits)
         for own, spellings, factor in _UNITS:
             if own == unit and " %s " % typed in spellings:

@@ -7,7 +7,7 @@ from wattgram_firmware.console.units import number
 from wattgram_firmware.settings.table import allowed
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
@@ -31,7 +31,8 @@ def parse(row: "Row", typed: "Any", quoted: bool = True) -> "Any":
         text = str(typed).lower()
         words = ("no", "yes", "n", "y", "off", "on", "false", "true")
         if most == 1 and text in words:
-            return words.index(text) & 1
+            # Every second word means yes.
+            return words.index(text) % 2
         return number(text, unit, "", 0 if name == "band" else 32)
     if not isinstance(typed, str):
         return None
@@ -42,13 +43,13 @@ def parse(row: "Row", typed: "Any", quoted: bool = True) -> "Any":
 
 def public(row: "Row", value: "Any") -> "Any":
     """The value for JSON. Of a secret it tells only whether there is one."""
-    if row[0] in _SECRETS:
+    if row.name in _SECRETS:
         return bool(value)
-    return value / 1000 if row[4] == "°C" else value
+    return value / 1000 if row.unit == "°C" else value
 
 
 def describe(row: "Row", value: "Any") -> str:
-    name, unit = row[0], row[4]
+    name, unit = row.name, row.unit
     if name in _SECRETS:
         value = "(set)" if value else "(not set)"
     elif unit == "°C":

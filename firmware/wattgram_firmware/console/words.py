@@ -3,13 +3,16 @@
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from wattgram_firmware.ports import Running
 
+# The two parts of an entry.
+_WORD = const(0)
+_SENTENCE = const(1)
 # Each line starts with a name from `messages`, in lower case. That is the word for scripts.
 _REASONS = """overheated it is too hot
 sensor_failed the sensor gives no reading, or one that never moves
@@ -40,20 +43,22 @@ def _entries(table: str) -> "Iterator[tuple[int, list[str]]]":
         end = table.find("\n", start)
         end = len(table) if end < 0 else end
         pair = table[start:end].split(" ", 1)
-        yield getattr(messages, pair[0].upper()), pair
+        yield getattr(messages, pair[_WORD].upper()), pair
         start = end + 1
 
 
 def reason(code: int) -> "list[str]":
+    """Its word and its sentence."""
     return [pair for known, pair in _entries(_REASONS) if known == code][0]
 
 
-def alarms(flags: int, part: int) -> "list[str]":
+def alarms(flags: int, part: int = _WORD) -> "list[str]":
+    """The word for each alarm in `flags`, or its sentence."""
     return [pair[part] for flag, pair in _entries(_ALARMS) if flags & flag]
 
 
 def problems(app: "Running") -> "list[str]":
-    found = alarms(app.loop.controller.flags(), 1)
+    found = alarms(app.loop.controller.flags(), _SENTENCE)
     if app.settings.problem:
         found.append(app.settings.problem)
     return found if app.hardware.name else ["No pin is driven until `board NAME`."] + found

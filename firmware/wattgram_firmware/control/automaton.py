@@ -52,7 +52,7 @@ class Automaton:
         if verdict == messages.EXTEND:
             if subject == self.packet:
                 self.packet_ms = packet_s * 1000
-            # Only a report can tell the gateway that this came.
+            # False causes a report, which tells the gateway that the extension arrived.
             return False
         if verdict == messages.RECALL:
             if subject != self.packet:
@@ -76,6 +76,7 @@ class Automaton:
         """Let a load that is already on continue as a packet, which saves a start."""
         self.request = 0
         self.packet = self._next_number()
+        # From half to one and a half times the length, so that such packets do not end together.
         self.packet_ms = packet_s * (500 + self._random_bits(10))
 
     def _next_number(self) -> int:
@@ -83,6 +84,6 @@ class Automaton:
         return self._number
 
     def _draw(self) -> None:
-        # Thousandths of a mean. The cap of 8 means keeps the budget a small integer.
+        # An exponential draw, in thousandths of its mean. The cap keeps the budget a small integer.
         share = min(8000, int(-1000 * log((self._random_bits(16) + 1) / 65536)))
         self.budget = share * (self.request_s * self._patience // 2) * UNIT_RATE

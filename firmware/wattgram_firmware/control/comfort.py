@@ -13,13 +13,15 @@ _HIGHEST_RATE = const(1024)
 
 # An opt-out ends, and a full appliance may start again, this part of the band inside the bound.
 _RECOVERY_PARTS = const(8)
+# Wider than any pair of bounds.
+_UNBOUNDED_MC = const(1 << 20)
 
 
 class Comfort:
     """Opts out at one end of the band and is satisfied at the other, each until it has recovered.
 
-    `shift_mc`, `less_mc` and `more_mc` are the band's move, and its reach at an index of 1000 and
-    of -1000. They count towards more stored energy: colder, for cooling.
+    `shift_mc` is how far the band is moved. `less_mc` and `more_mc` are how far it can move, at an
+    index of 1000 and of -1000. A positive shift stores more energy, so for cooling it is colder.
     """
 
     def __init__(self, config: Config) -> None:
@@ -30,7 +32,7 @@ class Comfort:
 
     def place(self, config: Config, index: int, widened: bool) -> None:
         """A positive index asks for less load. `widened` opens the band to the bounds."""
-        half_mc = config.band_mc // 2 if config.band_mc and not widened else 1 << 20
+        half_mc = config.band_mc // 2 if config.band_mc and not widened else _UNBOUNDED_MC
         low_mc = max(config.low_mc, config.set_mc - half_mc)
         high_mc = min(config.high_mc, config.set_mc + half_mc)
         below_mc = (low_mc - config.low_mc) * config.flexible_pct // 100

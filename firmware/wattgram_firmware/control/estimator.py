@@ -25,12 +25,14 @@ _CLIP_US = const(200)
 _QUICK_US = const(28)
 _TREND_MHZ = const(4)
 _MOST_LEAD_MHZ = const(10)
+# A reading that is further than this from both 50 and 60 Hz is not the mains.
+_FARTHEST_MHZ = const(4000)
 
 # The noise is 32 times the mean change from one period to the next, which is twice the jitter.
 _NOISY = const(32 * 150)
 _WORST_CHANGE_US = const(400)
-# The noise is slow to rise. A burst is known at once: each stray period adds to the roughness,
-# which falls by 1 a cycle. A phase jump makes up to three.
+# The noise is slow to rise, so a second measure, the roughness, catches a sudden burst. Each stray
+# period adds a step to it, and it falls by 1 a cycle. A phase jump gives up to three stray periods.
 _ROUGH_STEP = const(8)
 _ROUGH = const(24)
 _MOST_EXTRA_EDGES = const(8)
@@ -89,7 +91,7 @@ class Estimator:
             self._rough = min(2 * _ROUGH, self._rough + _ROUGH_STEP)
         elif self._rough:
             self._rough -= 1
-        # Odd periods that agree are, from the third, a change of frequency.
+        # Three odd periods in a row that agree with each other are a real change of frequency.
         fine = self._fit(expected if 0 < self._odd < 3 else period)
         slot = self._turn % _SHORT
         clipped = expected + max(-_CLIP_US, min(_CLIP_US, away))
@@ -106,7 +108,8 @@ class Estimator:
         quick_us = 0 if self._rough > _ROUGH_STEP else self._quick_us((fine + 8) >> 4)
         self._expected_us = quick_us or (fine + 8) >> 4
         unsure = self._count < _LONG or self._noise > _NOISY or self._rough > _ROUGH
-        if unsure or abs(abs(precise - 55000) - 5000) > 4000:
+        nominal = 50000 if precise < 55000 else 60000
+        if unsure or abs(precise - nominal) > _FARTHEST_MHZ:
             self.millihertz = 0
         elif quick_us:
             self.millihertz = self._millihertz(quick_us << 4)
@@ -124,6 +127,7 @@ class Estimator:
             self._long[slot] = period
         for slot in range(_SHORT):
             self._short[slot] = period
+        # The sums of 1, of the age and of its square, over the ages 1 to 32.
         self._sum, self._sum_age, self._sum_age2 = 32 * period, 528 * period, 11440 * period
         self._short_sum = _SHORT * period
         self._expected_us = period

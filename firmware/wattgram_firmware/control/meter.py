@@ -3,18 +3,21 @@
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.compat import const
 
-# In readings, which come once a second.
+# Readings come once a second. This many in a row make a power settled, an alarm certain, and a
+# silent meter's last reading stale.
 _SETTLED = const(3)
 _CERTAIN = const(10)
 _STALE = const(5)
 
+_NO_POWER = const(-1)
+
 
 class Meter:
-    """`power_w` is -1 while there is no settled reading. `rated_w` is 0 until the load has run."""
+    """`power_w` is negative with no settled reading. `rated_w` is 0 until the load has run."""
 
     def __init__(self) -> None:
         self.flags = 0
-        self.power_w = -1
+        self.power_w = _NO_POWER
         self.rated_w = 0
         self._steady = 0
         self._odd = 0
@@ -22,7 +25,7 @@ class Meter:
 
     def switched(self) -> None:
         """The meter averages, so its next readings are partly from before."""
-        self.power_w = -1
+        self.power_w = _NO_POWER
         self._steady = self._odd = 0
 
     def drawn_w(self, on: bool, nameplate_w: int) -> int:

@@ -1,6 +1,6 @@
 """What the household asks for beyond its bounds: boost, pause, and the frost floor.
 
-Boost and pause count down in seconds, because a holiday in milliseconds is no small integer.
+Boost and pause count down in seconds, since a holiday in milliseconds overflows a small integer.
 """
 
 from wattgram_firmware.control.config import Config

@@ -10,7 +10,7 @@ _SAMPLES = const(48)
 _BEFORE = const(8)
 _FIRST_STEP_MS = const(250)
 _KEPT = const(4)
-# The stride travels in a byte.
+# The most first steps between two samples.
 _WIDEST = const(128)
 
 
@@ -44,6 +44,7 @@ class Recorder:
             elif self._count == _SAMPLES:
                 if self._stride == _WIDEST:
                     return
+                # Keep every second sample. Each has two bytes.
                 for index in range(_SAMPLES):
                     trace[index] = trace[2 * index - (index & 1)]
                 self._count //= 2
@@ -65,7 +66,7 @@ class Recorder:
     def begin(self, threshold_mhz: int, millihertz: int) -> None:
         """The threshold is from nominal, and negative for a shed."""
         self.recording = True
-        # Until now the first samples were a ring.
+        # Between events the first samples are a ring buffer. Put them in order, oldest first.
         trace, at = self._trace, 2 * self._count
         trace[: 2 * _BEFORE] = trace[at : 2 * _BEFORE] + trace[:at]
         self._count = _BEFORE
@@ -101,9 +102,10 @@ class Recorder:
 
     def oldest(self, taken: int) -> "messages.Event | None":
         """Forget the event numbered `taken`, and return the next with its age."""
-        if self.events and self.events[0][0] == taken:
+        if self.events and self.events[0].number == taken:
             self.events.pop(0)
         if not self.events:
             return None
-        event = self.events[0]
-        return messages.Event(event[0], self._clock_s - event[1], *event[2:])
+        # While an event is kept, its `age_s` holds the time at which it began.
+        number, began_s, *rest = self.events[0]
+        return messages.Event(number, self._clock_s - began_s, *rest)

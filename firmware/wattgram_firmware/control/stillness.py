@@ -6,7 +6,7 @@ from wattgram_protocols.link.compat import TICKS_MASK, const
 # More than a DS18B20's flicker of a step each way. Even a very good tank loses this in two hours.
 _MOVED_MC = const(150)
 _STUCK_MS = const(6 * 3600 * 1000)
-# Cooler water may be as warm as its room, and stay so.
+# Water below this may be at the temperature of its room, where a steady reading is normal.
 _HOT_MC = const(30000)
 
 

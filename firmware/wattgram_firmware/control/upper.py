@@ -7,7 +7,9 @@ from wattgram_protocols.link.compat import const
 
 # This leaves six hours to heat a cold tank, so that it is all hot once in every day.
 _FILL_EVERY_MS = const(18 * 3600 * 1000)
+# After a boot the first fill comes at a random time, from two hours to six.
 _FIRST_FILL_MS = const(2 * 3600 * 1000)
+_FILL_SPREAD_STEP_MS = const(14000)
 # A new probe has this long to give its first reading, before it counts as lost.
 _FIRST_READING_MS = const(5000)
 # Warm water rises. A probe this much colder than the lower one is not on top of the same tank.
@@ -25,13 +27,14 @@ class Upper:
         self.temperature_mc = self.read_mc = 0
         self._valid_ms = _FIRST_READING_MS
         # A board cannot know when its tank was last full before it started.
-        self._fill_ms = _FIRST_FILL_MS + random_10 * 14000
+        self._fill_ms = _FIRST_FILL_MS + random_10 * _FILL_SPREAD_STEP_MS
         self.needs_heat = False
         self._cool = self._full = False
         self._stillness = Stillness()
 
     def sense(self, config: Config, now_ms: int, temperature_mc: int, valid_ms: int) -> None:
         self._stillness.sense(config, now_ms, temperature_mc)
+        # 0 stands for no reading, so exactly 0 °C is kept as a thousandth of a degree.
         self.read_mc = temperature_mc or 1
         self._valid_ms = valid_ms
 

@@ -10,7 +10,7 @@ Beside the settings, the file may hold these names. A release that does not know
 from wattgram_firmware.settings import table
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from wattgram_firmware.settings.table import Row, Values
@@ -22,7 +22,7 @@ _MILD_MC = const(22000)
 
 def follow(row: "Row", before: "Values", after: "Values", saved: "Values") -> None:
     """Move the bounds in `after` with the set point, whose row this is, as far as they may go."""
-    _, _, least, most, _ = row
+    least, most = row.least, row.most
     below, above = before["setpoint"] - before["low"], before["high"] - before["setpoint"]
     if before["low"] == least:
         below = max(below, _number(saved, "below"))
@@ -42,7 +42,10 @@ def forget_gaps(saved: "Values") -> None:
 
 
 def change_mode(row: "Row", before: "Values", mode: str, saved: "Values") -> None:
-    """Give `saved` a room's band for `mode`. 18 °C is a fine night's heating, and dear cooling."""
+    """Give `saved` a room's band for `mode`, and keep the band of the mode that it leaves.
+
+    Each mode has its own, or a room that is heated to 18 °C would also be cooled to 18 °C.
+    """
     last = saved.pop("last_mode", None)
     if before["mode"] != "off":
         last = before["mode"]
@@ -52,8 +55,14 @@ def change_mode(row: "Row", before: "Values", mode: str, saved: "Values") -> Non
         saved["last_mode"] = last
     elif mode != last:
         low, setpoint, high = (_number(saved, "other_" + name) for name in table.BAND)
-        # The frost floor may have been raised since. Then the defaults serve.
-        fit = max(row[2], before["frost"] + table.FROST_GAP_MC) <= low < setpoint < high <= row[3]
+        # The frost floor may have been raised since. In that case the defaults are used.
+        fit = (
+            max(row.least, before["frost"] + table.FROST_GAP_MC)
+            <= low
+            < setpoint
+            < high
+            <= row.most
+        )
         for name in table.BAND + _GAPS:
             leaving, coming = saved.pop(name, None), saved.pop("other_" + name, None)
             if leaving is not None:

@@ -13,7 +13,7 @@ from wattgram_firmware.settings import table
 from wattgram_firmware.settings.band import change_mode, follow, forget_gaps
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 _FORMAT = const(1)
 _LARGEST_FILE = const(4096)
 _ENOENT = const(2)
+# The place of the size in what `os.stat` returns.
+_ST_SIZE = const(6)
+# The checksum's 64 hex digits and a newline.
+_SEAL_BYTES = const(65)
 _PROBES = ("lower_probe", "upper_probe")
 _TIED = ("mode", "low", "setpoint", "high", "frost", "mixing_valve", "key") + _PROBES
 
@@ -47,7 +51,7 @@ class Settings:
             if error.args[:1] != (_ENOENT,):
                 self.problem = "The settings file is damaged: using defaults."
         # The file may be from another kind of board, or from a release with wider ranges.
-        unfit = [r[0] for r in self.rows if not table.fits(r, saved.get(r[0], r[1]))]
+        unfit = [r.name for r in self.rows if not table.fits(r, saved.get(r.name, r.default))]
         while True:
             self._saved = {name: saved[name] for name in saved if name not in unfit}
             self._values = table.filled(self.rows, self._saved)
@@ -62,9 +66,9 @@ class Settings:
 
     def row(self, name: object) -> "Row":
         for row in self.rows:
-            if row[0] == name:
+            if row.name == name:
                 return row
-        # It is not quoted, because a slip of the finger can make a secret part of it.
+        # The message leaves the name out, because a mistyped line can put a secret there.
         raise ValueError("No such setting: try `get`.")
 
     def get(self, name: str) -> "Any":
@@ -81,8 +85,9 @@ class Settings:
                 raise ValueError("%s takes %s." % (name, table.allowed(row)))
         saved: Values = {"format": _FORMAT}
         saved.update(self._saved)
-        # Only these are worked out again: a second table of all would need a long free stretch.
-        tied = [row for row in self.rows if row[0] in _TIED]
+        # Only the settings that depend on each other are worked out again. A second table of all
+        # the settings would need a large free block of the heap.
+        tied = [row for row in self.rows if row.name in _TIED]
         before = self._values
         if self._room and values.get("mode", before["mode"]) != before["mode"]:
             change_mode(self.row("setpoint"), before, values["mode"], saved)
@@ -97,7 +102,7 @@ class Settings:
             forget_gaps(saved)
         if conflict := table.conflict(after) or table.probes_conflict(after):
             raise ValueError(conflict)
-        # Once one of the three is chosen, none follows the defaults any more.
+        # Once the set point or a bound is set, all three are saved and stop following defaults.
         for name in table.BAND if moved else ():
             saved[name] = after[name]
         if save and (saved != self._saved or self.problem):
@@ -114,7 +119,7 @@ class Settings:
             _remove(self._path)
         self._saved, self.problem = {}, ""
         for row in self.rows:
-            self._values[row[0]] = row[1]
+            self._values[row.name] = row.default
 
 
 def _sealed(body: bytes) -> bytes:
@@ -137,10 +142,10 @@ def _write(path: str, saved: "Values") -> None:
 def _read(path: str) -> "Values":
     with open(path, "rb") as file:
         # A read allocates all that it is asked for, in one piece.
-        data = file.read(min(os.stat(path)[6], _LARGEST_FILE))
-    if data != _sealed(data[65:]):
+        data = file.read(min(int(os.stat(path)[_ST_SIZE]), _LARGEST_FILE))
+    if data != _sealed(data[_SEAL_BYTES:]):
         raise ValueError
-    saved: Values = json.loads(data[65:])
+    saved: Values = json.loads(data[_SEAL_BYTES:])
     saved["key"] = unhexlify(saved["key"])
     return saved
 

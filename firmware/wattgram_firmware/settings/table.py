@@ -1,17 +1,21 @@
 """Every setting with its default, range and unit, and the rules that tie settings together."""
 
+from collections import namedtuple
+
 from wattgram_firmware.control.config import COOL, HEAT, Config, thermostat
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-    # Name, default, least (or the choices), most, unit. A text's range is its length.
-    Row = tuple[str, Any, Any, int, str]
     Values = dict[str, Any]
+
+# For a text, `least` and `most` bound its length. For a choice, `least` holds the choices and
+# `most` is 0.
+Row = namedtuple("Row", "name default least most unit")
 
 MODES = ("off", "heat", "cool")
 BAND = ("low", "setpoint", "high")
@@ -19,11 +23,16 @@ BAND = ("low", "setpoint", "high")
 # Water at 60 °C scalds in seconds, and a minimum on time can carry a tank past its bound.
 UNMIXED_MC = const(57000)
 GAP_MC = const(300)
-# The frost floor heats to a degree above itself, which must not reach into the band.
+# Frost protection heats to a degree above its setting, and that must stay below the band.
 FROST_GAP_MC = const(2000)
 # In a narrower band, a probe's steps would switch the load.
 _NARROWEST_MC = const(400)
-_SURROGATES = const(0xD800 >> 11)
+# JSON can hold half of a UTF-16 pair, which is no character.
+_FIRST_SURROGATE = const(0xD800)
+_LAST_SURROGATE = const(0xDFFF)
+_DELETE = const(127)
+# The heat that warms a litre of water by a degree.
+_MWH_PER_L_C = const(1163)
 
 
 def rows(room: bool) -> "tuple[Row, ...]":
@@ -35,7 +44,7 @@ def rows(room: bool) -> "tuple[Row, ...]":
         ("lower_probe", "", 16, 16, "16 hex digits"),
         ("upper_probe", "", 16, 16, "16 hex digits"),
     )
-    return (
+    common = (
         ("name", "", 0, 48, "bytes"),
         ("mode", "heat", MODES if room else MODES[:2], 0, ""),
         ("setpoint", base.set_mc, coldest, hottest, "°C"),
@@ -70,12 +79,13 @@ def rows(room: bool) -> "tuple[Row, ...]":
         ("address", 1, 1, 247, ""),
         ("baud", 115200, (9600, 19200, 38400, 57600, 115200), 0, ""),
         ("key", b"", 16, 16, "32 hex digits"),
-    ) + (() if room else tank)
+    )
+    return tuple(Row(*row) for row in (common if room else common + tank))
 
 
 def filled(rows: "Iterable[Row]", values: "Values") -> "Values":
     """The setting of each row, or its default if `values` lacks it."""
-    result = {row[0]: values.get(row[0], row[1]) for row in rows}
+    result = {row.name: values.get(row.name, row.default) for row in rows}
     if result["mode"] == "cool" or result["mode"] == "off" and values.get("last_mode") == "cool":
         base = thermostat(COOL)
         for name, default in (
@@ -89,7 +99,7 @@ def filled(rows: "Iterable[Row]", values: "Values") -> "Values":
 
 def config(room: bool, values: "Values") -> Config:
     result = thermostat(HEAT) if room else Config()
-    # A name that ends in its unit is the same in Config.
+    # Most settings have the same name in Config. The others follow.
     for name in values:
         if hasattr(result, name):
             setattr(result, name, values[name])
@@ -100,25 +110,25 @@ def config(room: bool, values: "Values") -> Config:
     result.flexible_pct = values["flexible"]
     if not room:
         result.hygiene = values["mixing_valve"] == 1
-        result.storage_wh_per_c = values["volume_l"] * 1163 // 1000
+        result.storage_wh_per_c = values["volume_l"] * _MWH_PER_L_C // 1000
         result.probes = 2 if values["upper_probe"] else 1
     return result
 
 
-def allowed(row: "Row") -> str:
+def allowed(row: Row) -> str:
     """What a setting takes, in words."""
     name, _, least, most, unit = row
     if name == "band":
         return "0, or 0.4 to 20 °C"
     if not most:
         return ", ".join(map(str, least))
-    if isinstance(row[1], int) or unit == "bytes":
+    if isinstance(row.default, int) or unit == "bytes":
         scale = 1000 if unit == "°C" else 1
         return ("%d to %d %s" % (least // scale, most // scale, unit)).strip()
-    return unit
+    return str(unit)
 
 
-def fits(row: "Row", value: "Any") -> bool:
+def fits(row: Row, value: "Any") -> bool:
     """Any text, and the key, may be empty."""
     name, default, least, most, _ = row
     if type(value) is not type(default) or name == "band" and 0 < value < _NARROWEST_MC:
@@ -134,9 +144,9 @@ def fits(row: "Row", value: "Any") -> bool:
         if name.endswith("_probe") and value.strip("0123456789abcdef"):
             return False
         for code in map(ord, value):
-            if code < 32 or code == 127 or code >> 11 == _SURROGATES:
+            if code < 32 or code == _DELETE or _FIRST_SURROGATE <= code <= _LAST_SURROGATE:
                 return False
-            if name == "country" and not 64 < code < 91:
+            if name == "country" and not "A" <= chr(code) <= "Z":
                 return False
         value = value.encode()
     if isinstance(value, bytes):

@@ -7,7 +7,7 @@ from hashlib import sha256
 from wattgram_protocols.link import updates
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import BinaryIO
@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 _FOLDER = const(0x4000)
 # Other people's libraries may share /lib.
 _OURS = "wattgram_"
+# Where a piece has its number, the length of its file's name, and that name. The data follows.
+_NUMBER = const(5)
+_NAME_LENGTH = const(7)
+_NAME = const(8)
+_MPY_MARK = const(0x4D)
 
 
 class Download:
@@ -45,10 +50,10 @@ class Download:
         return updates.CLEARING
 
     def take(self, piece: bytes) -> int:
-        if piece[5] << 8 | piece[6] != self.wanted:
+        if piece[_NUMBER] << 8 | piece[_NUMBER + 1] != self.wanted:
             return updates.RECEIVING
-        start = 8 + piece[7]
-        name, data = piece[8:start], piece[start:]
+        start = _NAME + piece[_NAME_LENGTH]
+        name, data = piece[_NAME:start], piece[start:]
         if name or not self._file:
             if not _is_inside(name):
                 return updates.BAD_PATH
@@ -59,11 +64,11 @@ class Download:
             for part in name.decode().split("/"):
                 _make_folder(path)
                 path += "/" + part
-            # It stays open: littlefs would copy its last block at each reopening.
+            # The file stays open, since littlefs would copy its last block at each reopening.
             self._file = open(path, "wb")  # noqa: SIM115
         if self._file.write(data) != len(data):
             return updates.CANNOT_WRITE
-        self._hash.update(piece[5:])
+        self._hash.update(piece[_NUMBER:])
         self.wanted += 1
         if self.wanted < self._count:
             return updates.RECEIVING
@@ -83,9 +88,13 @@ def _is_inside(name: bytes) -> bool:
 
 
 def _is_runnable(data: bytes) -> bool:
-    """The header: M, the format's version, no machine code, and the width of small integers."""
-    version = getattr(sys.implementation, "_mpy", 6) & 0xFF
-    return len(data) > 3 and data[0] == 77 and data[1] == version and data[2] < 4 and data[3] < 32
+    """Whether a .mpy file is of this interpreter's version, with no machine code, for 32 bits."""
+    if len(data) < 4:
+        return False
+    mark, version, features, small_int_bits = data[:4]
+    own_version = getattr(sys.implementation, "_mpy", 6) & 0xFF
+    architecture = features >> 2
+    return mark == _MPY_MARK and version == own_version and not architecture and small_int_bits < 32
 
 
 def _make_folder(path: str) -> None:

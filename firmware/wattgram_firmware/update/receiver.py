@@ -9,7 +9,7 @@ from wattgram_firmware.lending import borrow
 from wattgram_protocols.link import updates
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from wattgram_firmware.ports import Running
@@ -64,7 +64,7 @@ class Receiver:
         _, ticket = struct.unpack_from(updates.HEAD_LAYOUT, payload)
         state = self._state
         if ticket != self._ticket:
-            # During a trial the spare slot holds the way back.
+            # Take no offer during a trial: the spare slot holds the version to roll back to.
             if kind == updates.OFFER and state not in (updates.SWITCHING, updates.ON_TRIAL):
                 self._begin(ticket, payload)
         elif kind == updates.PIECE and state == updates.RECEIVING:

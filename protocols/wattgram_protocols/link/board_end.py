@@ -11,7 +11,7 @@ from wattgram_protocols.link._frames import (
 )
 from wattgram_protocols.link.compat import const
 
-# As a constant, it keeps the block below out of the bytecode.
+# As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -32,6 +32,7 @@ _NONCE = const(12)
 _ID_END = const(10)
 _COUNTER_END = const(14)
 _NONCE_END = const(22)
+_PAST_LAST_COUNTER = b"\x40"
 
 
 class BoardEnd:
@@ -58,7 +59,7 @@ class BoardEnd:
         return head + self._handshake.encrypt(head[1:2] + nonce, b"", head)
 
     def seal(self, payload: bytes) -> bytes:
-        """Frame up to 240 bytes. Call it only while `connected`, which the last counter clears."""
+        """Frame up to 240 bytes, while `connected`. Using the last counter ends the connection."""
         if not self.connected or len(payload) > MAX_PAYLOAD:
             raise ValueError("not connected, or too long")
         self._sent += 1
@@ -76,7 +77,7 @@ class BoardEnd:
             if self.connected and start == DOWN + self._id:
                 # Big-endian counters sort as bytes, so a forged one never becomes a long integer.
                 counter = frame[_ID_END:_COUNTER_END]
-                if self._received < counter < b"\x40":
+                if self._received < counter < _PAST_LAST_COUNTER:
                     head = frame[:_COUNTER_END]
                     payload = self._connection.decrypt(head[1:], frame[_COUNTER_END:], head)
                     self._received = counter

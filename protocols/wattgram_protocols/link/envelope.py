@@ -24,6 +24,7 @@ def wrap(address: int, kind: int, tag: int, frame: bytes) -> bytes:
     body = bytes((address, kind, tag >> 8, tag & 255)) + frame
     crc = _crc(body, len(body))
     body += bytes((crc >> 8, crc & 255))
+    # "~" is the flag and "}" the escape. Inside, each becomes the escape and itself XOR 0x20.
     return b"~" + body.replace(b"}", b"}]").replace(b"~", b"}^") + b"~"
 
 
@@ -54,7 +55,7 @@ class Reader:
         return False
 
     def sound(self) -> bool:
-        """Check the checksum. A board saves the time for envelopes that are its own."""
+        """Whether the checksum is right. To save time, a board checks only its own envelopes."""
         return _crc(self._body, self._size) == 0
 
     def address(self) -> int:

@@ -24,20 +24,21 @@ _COUNTER_END = 14
 _NONCE_END = 22
 _SHORTEST = _COUNTER_END + _TAG
 
-# Per board. An answered HELLO keeps a place until a data frame proves it, and is remembered
-# for a while after that, so a recording of it cannot take another place. Recordings look like
-# fresh HELLOs, so there are many places. All but the newest few are held only briefly.
+# Each HELLO that is answered leaves an offer: a connection that waits for its first data frame.
+# A replayed HELLO cannot be told from a new one, so a board may have many offers, and replays do
+# not push its real one out. All but the newest few expire quickly. The nonces of offers that have
+# gone are remembered, and their HELLOs refused.
 _MAX_OFFERS = 1024
 _LASTING_OFFERS = 8
 _OFFER_S = 10.0
 _MAX_SPENT_NONCES = 256
-# For all boards together: how many of those brief offers may be tried in a second. Otherwise
+# For all boards together: how many of the older offers may be tried in a second. Otherwise
 # forged frames for one board could use up the processor.
 _SEARCHED_PER_S = 20_000
 
 # A frame from a connection that a board left less than this long ago may simply be late.
 _IN_FLIGHT_S = 2.0
-_TWIN_MEMORY_S = 600.0
+_CLONE_MEMORY_S = 600.0
 
 
 class Refusal(StrEnum):
@@ -107,7 +108,7 @@ class GatewayEnd:
         self._random_bytes = random_bytes
         self._clock = clock
         self._searched_until_s = -inf
-        self._twin_signs_s: dict[bytes, tuple[float, float]] = {}  # the last two
+        self._clone_signs_s: dict[bytes, tuple[float, float]] = {}  # the last two
         self._boards: dict[bytes, _Board] = {}
         self.refusals: Counter[Refusal] = Counter()
 
@@ -126,12 +127,12 @@ class GatewayEnd:
     def revoke(self, board_id: bytes) -> None:
         """Forget a board and its connection, if it is enrolled."""
         self._boards.pop(board_id, None)
-        self._twin_signs_s.pop(board_id, None)
+        self._clone_signs_s.pop(board_id, None)
 
     def cloned(self) -> set[bytes]:
         """The ids that two boards have lately used, each taking the connection from the other."""
-        since_s = self._clock() - _TWIN_MEMORY_S
-        return {id for id, (first_s, _) in self._twin_signs_s.items() if first_s > since_s}
+        since_s = self._clock() - _CLONE_MEMORY_S
+        return {id for id, (first_s, _) in self._clone_signs_s.items() if first_s > since_s}
 
     def seal(self, board_id: bytes, payload: bytes) -> bytes | None:
         """Frame up to 240 bytes, or return None if the board has no connection."""
@@ -207,7 +208,7 @@ class GatewayEnd:
                 if (payload := connection.open(frame)) is not None:
                     break
         if connection is None or payload is None:
-            self._check_for_twin(board_id, board, frame, counter)
+            self._check_for_clone(board_id, board, frame, counter)
             return Refusal.BAD_TAG
         if counter <= connection.received:
             return Refusal.REPLAYED
@@ -230,11 +231,12 @@ class GatewayEnd:
                 self._searched_until_s = max(now, self._searched_until_s) + 1 / _SEARCHED_PER_S
             yield offer
 
-    def _check_for_twin(self, board_id: bytes, board: _Board, frame: bytes, counter: int) -> None:
-        """A board never goes back to a connection that it has left, so whoever does is another."""
+    def _check_for_clone(self, board_id: bytes, board: _Board, frame: bytes, counter: int) -> None:
+        """A board never returns to a connection that it left, so a frame on one is a clone's."""
         former, now = board.former, self._clock()
         if not former or counter <= former.received or now - board.moved_s < _IN_FLIGHT_S:
             return
         if former.open(frame) is not None:
             board.former = None
-            self._twin_signs_s[board_id] = self._twin_signs_s.get(board_id, (-inf, -inf))[1], now
+            _, last_s = self._clone_signs_s.get(board_id, (-inf, -inf))
+            self._clone_signs_s[board_id] = last_s, now

@@ -55,7 +55,7 @@ APPLIANCE = const(3)
 # Order.program
 USE_THERMOSTAT = const(0)
 USE_PACKETS = const(1)
-# Packets again, but a board that has room always has a request open.
+# As USE_PACKETS, but a board that could run always keeps a request open.
 USE_BIDS = const(2)
 
 # Order.verdict
@@ -113,7 +113,8 @@ _ADDED = {1: 4}
 def type_of(kind: type) -> int:
     """Return the first byte of every message of one kind."""
     for code in _LAYOUTS:
-        if _LAYOUTS[code][0] is kind:
+        known, _ = _LAYOUTS[code]
+        if known is kind:
             return code
     raise TypeError("not a link message")
 
@@ -121,7 +122,8 @@ def type_of(kind: type) -> int:
 def encode(message: "tuple[Any, ...]") -> bytes:
     """Return the bytes of a message."""
     code = type_of(type(message))
-    payload = bytes((code,)) + struct.pack(_LAYOUTS[code][1], *message)
+    _, layout = _LAYOUTS[code]
+    payload = bytes((code,)) + struct.pack(layout, *message)
     added = _ADDED.get(code, 0)
     return payload[:-added] if added and not any(payload[-added:]) else payload
 
