@@ -16,6 +16,7 @@ from pathlib import Path
 from random import Random
 
 import psutil
+import tomlkit
 
 from benchmarks.aggregator import Aggregator
 from benchmarks.crowd import identity
@@ -141,6 +142,7 @@ async def _measure(folder: Path, broker: Mosquitto, coordinator: psutil.Process)
 def main() -> None:
     with as_the_load(), Mosquitto() as broker, tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "town.toml")
-        file.write_text(f'name = "{GROUP}"\ndatabase = "town.db"\n[broker]\nurl = "{broker.url}"\n')
+        config = {"name": GROUP, "database": "town.db", "broker": {"url": broker.url}}
+        file.write_text(tomlkit.dumps(config))
         with python("-m", "wattgram_tools", "coordinator", "run", file) as coordinator:
             asyncio.run(_measure(Path(folder), broker, coordinator))

@@ -9,6 +9,7 @@ from pathlib import Path
 from statistics import fmean
 
 import psutil
+import tomlkit
 
 from benchmarks.aggregator import Aggregator
 from benchmarks.crowd import Crowd, identity
@@ -59,10 +60,10 @@ def _rates(
 def main() -> None:
     with as_the_load(), Mosquitto() as broker, tempfile.TemporaryDirectory() as folder:
         port, bare_port, file = free_port(), free_port(), Path(folder, "site.toml")
-        top = f'name = "site"\ndatabase = "site.db"\nlisten = "127.0.0.1:{port}"\n'
-        file.write_text(top)
+        config = {"name": "site", "database": "site.db", "listen": f"127.0.0.1:{port}"}
+        file.write_text(tomlkit.dumps(config))
         asyncio.run(_enrol(file))
-        file.write_text(f'{top}[broker]\nurl = "{broker.url}"\n')
+        file.write_text(tomlkit.dumps({**config, "broker": {"url": broker.url}}))
         with (
             python("-m", "wattgram_tools", "gateway", "run", file) as gateway,
             python("-m", "benchmarks.bare_server", _BOARDS, bare_port) as bare,

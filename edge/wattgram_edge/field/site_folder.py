@@ -1,18 +1,18 @@
 """Writes a new gateway's folder: its configuration, its keys, and its unit and broker files."""
 
 import getpass
-import json
 import os
 import secrets
 import shlex
 import sys
 import tomllib
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+import tomlkit
 from pydantic import ValidationError
 
 from wattgram_edge.field.keys import new_site_key, write_secret
@@ -113,21 +113,18 @@ def _configuration(choices: SiteChoices) -> str:
         raise InputError(f"the access rules keep the name {choices.name!r}. Give another --name")
     if choices.ca_file and not choices.logs_in:
         raise InputError("--ca-file needs --broker mqtts://HOST:PORT")
-    tables = []
-    if choices.broker is not None:
-        tables += ["", "[broker]", f"url = {_quoted(choices.broker)}"]
-    if choices.logs_in:
-        tables += [f"username = {_quoted(choices.name)}", f'password_file = "{_PASSWORD}"']
-    if choices.ca_file:
-        tables.append(f"ca_file = {_quoted(str(choices.ca_file.absolute()))}")
-    if choices.rs485 is not None:
-        tables += ["", "[[rs485]]", f"port = {_quoted(choices.rs485)}"]
+    for typed in map(str, astuple(choices)):
+        if not typed.isprintable():
+            raise InputError(f"{typed!r} holds a character that cannot be printed. Type it again")
+    tables = tomlkit.dumps(_tables(choices))
+    limit = {} if choices.limit_kw is None else {"limit_kw": choices.limit_kw}
+    # The template holds the comments, and tomlkit writes every value.
     text = Template(_template("gateway.toml")).substitute(
-        name=_quoted(choices.name),
-        listen=_quoted(choices.listen),
-        admin=_quoted(choices.admin),
-        limit="# limit_kw = 13.5" if choices.limit_kw is None else f"limit_kw = {choices.limit_kw}",
-        tables="".join(f"{line}\n" for line in tables),
+        name=tomlkit.string(choices.name).as_string(),
+        listen=tomlkit.string(choices.listen).as_string(),
+        admin=tomlkit.string(choices.admin).as_string(),
+        limit=tomlkit.dumps(limit).strip() or "# limit_kw = 13.5",
+        tables=f"\n{tables}" if tables else "",
     )
     try:
         config = GatewayConfig.model_validate(tomllib.loads(text))
@@ -140,10 +137,18 @@ def _configuration(choices: SiteChoices) -> str:
     return text
 
 
-def _quoted(text: str) -> str:
-    if not text.isprintable():
-        raise InputError(f"{text!r} holds a character that cannot be printed. Type it again")
-    return json.dumps(text, ensure_ascii=False)
+def _tables(choices: SiteChoices) -> dict[str, object]:
+    """The tables that a site has only if it was given their options."""
+    tables: dict[str, object] = {}
+    if choices.broker is not None:
+        tables["broker"] = broker = {"url": choices.broker}
+        if choices.logs_in:
+            broker |= {"username": choices.name, "password_file": _PASSWORD}
+        if choices.ca_file:
+            broker["ca_file"] = str(choices.ca_file.absolute())
+    if choices.rs485 is not None:
+        tables["rs485"] = [{"port": choices.rs485}]
+    return tables
 
 
 def _unit(folder: Path, name: str) -> str:

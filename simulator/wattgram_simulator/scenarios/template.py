@@ -1,8 +1,9 @@
 """A scenario as a file to edit: its own text, then every other key with its value."""
 
-import json
 from collections.abc import Iterator, Mapping
 from typing import Any
+
+import tomlkit
 
 from wattgram_protocols.errors import InputError
 from wattgram_simulator.scenarios.catalogue import built_in, load_spec, locate
@@ -14,7 +15,7 @@ def template(scenario: str) -> str:
         raise InputError(f"{scenario} is a file already. --copy-to is for a built-in scenario")
     given = dict(_flat(spec.model_dump(mode="json", exclude_unset=True)))
     others = [
-        f"#   {key} = {json.dumps(value)}" if value is not None else f"#   {key}: not set"
+        f"#   {key} = {_one_line(value)}" if value is not None else f"#   {key}: not set"
         for key, value in _flat(spec.model_dump(mode="json"))
         if key not in given
     ]
@@ -27,6 +28,13 @@ def template(scenario: str) -> str:
             "",
         ]
     )
+
+
+def _one_line(value: Any) -> str:
+    """Inside an array, tomlkit writes a list of tables inline."""
+    holder = tomlkit.array()
+    holder.append(value)
+    return holder.as_string()[1:-1]
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
