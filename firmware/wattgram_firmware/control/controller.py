@@ -127,7 +127,7 @@ class Controller:
     def sense(self, now_ms: int, temperature_mc: int, valid_ms: int = READING_VALID_MS) -> None:
         """Take a temperature, to be believed for `valid_ms`."""
         self._elapse(now_ms)
-        self.safety.sense(self.config, now_ms, temperature_mc, valid_ms)
+        self.safety.sense(self.config, temperature_mc, valid_ms, now_ms)
         if self.config.hygiene:
             self.hygiene.sense(temperature_mc)
         if abs(temperature_mc - self.temperature_mc) >= FLICKER_MC:

@@ -48,7 +48,8 @@ class Safety:
         # How long this run had lasted when the reading last moved. That time is not counted.
         self._moving_ms = 0
 
-    def sense(self, config: Config, now_ms: int, temperature_mc: int, valid_ms: int) -> None:
+    def sense(self, config: Config, temperature_mc: int, valid_ms: int, now_ms: int = 0) -> None:
+        """Take a reading. `now_ms` is needed only to notice one that never moves."""
         self.reading.left_ms = valid_ms
         self._temperature_mc = temperature_mc
         self.reconsider(config)
