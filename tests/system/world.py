@@ -57,7 +57,7 @@ class World:
         with patch.object(simulation, "WEEK_S", DAY_S):
             self.sim = Simulation("day", seed, settings, grid=lambda *_: self.hertz)
         self.fleet, self.network = self.sim._fleet, self.sim._network
-        self.sim._physics_ms, self.sim._record_ms = 1000 * STEP_S, 900_000
+        self.sim._physics_ms, self.sim._aggregator.record_ms = 1000 * STEP_S, 900_000
         self.boards = self.fleet.boards
         self.network.tick_ms = 5000 if self.network.group else 15_000
         self.faulty_mc = {}
@@ -88,12 +88,12 @@ class World:
 
     def save_history(self):
         """As a service does every five minutes."""
-        for service in self.sim._services.values():
+        for service in self.sim._aggregator.services.values():
             service._wait_for(service._core.store.write(history=True))
 
     def kill(self, gateway):
         """Restart a service that had no chance to save anything more."""
-        service = self.sim._service(gateway)
+        service = self.sim._aggregator.service(gateway)
         # A real one does this on every tick.
         service.record()
         service.close = service.abandon

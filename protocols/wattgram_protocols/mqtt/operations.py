@@ -67,6 +67,10 @@ class Refused(InputError):
         super().__init__(message)
         self.code = code
 
+    def __reduce__(self) -> tuple[type["Refused"], tuple[str, str]]:
+        """So that it can be raised in one process and caught in another."""
+        return type(self), (self.code, str(self))
+
 
 def decode_request(payload: bytes) -> Request:
     """Return the request in any bytes at all, or raise Refused."""

@@ -39,7 +39,7 @@ class Network:
         if self.group:
             self.upstream = self._send_batch
         self.loss = spec.link.loss
-        self._delay_ms = spec.link.delay_ms
+        self.delay_ms = spec.link.delay_ms
         self._random = rng.random
         self._boards = boards
         self._events = events
@@ -54,7 +54,7 @@ class Network:
 
     def signal(self, now_ms: int, value: float) -> None:
         """Send the next value of a regulation signal, as an aggregator would."""
-        self._events.add(now_ms + self._delay_ms, self._take_signal, None, value)
+        self._events.add(now_ms + self.delay_ms, self._take_signal, None, value)
 
     def cut_from(self, time_ms: int) -> None:
         """From then on, nothing passes between boards and gateways."""
@@ -91,7 +91,7 @@ class Network:
         if isinstance(decisions, Group):
             for name, share in decisions.tick(now_ms / 1000):
                 site = self.sites[int(name)]
-                self._events.add(now_ms + self._delay_ms, self.take_share, site, share)
+                self._events.add(now_ms + self.delay_ms, self.take_share, site, share)
         elif decisions not in self._stopped:
             if outgoing := decisions.tick(now_ms / 1000):
                 self._send_down(now_ms, outgoing)
@@ -117,7 +117,7 @@ class Network:
 
     def _send_up(self, now_ms: int, index: int, message: Any) -> None:
         if self._random() >= self.loss:
-            self._events.add(now_ms + self._delay_ms, self._take_report, index, message)
+            self._events.add(now_ms + self.delay_ms, self._take_report, index, message)
 
     def _take_report(self, now_ms: int, index: int, message: Any) -> None:
         site = self.sites[index % len(self.sites)]
@@ -125,12 +125,12 @@ class Network:
             return
         for answer in site.report(now_ms / 1000, index, message):
             if self._random() >= self.loss:
-                self._events.add(now_ms + self._delay_ms, self._boards.receive, index, answer)
+                self._events.add(now_ms + self.delay_ms, self._boards.receive, index, answer)
 
     def _send_down(self, now_ms: int, outgoing: Outgoing) -> None:
         for index, message in outgoing:
             if self._random() >= self.loss:
-                self._events.add(now_ms + self._delay_ms, self._boards.receive, index, message)
+                self._events.add(now_ms + self.delay_ms, self._boards.receive, index, message)
 
     def _tick(self, now_ms: int, *_: None) -> None:
         if self._ended:
@@ -142,7 +142,7 @@ class Network:
         self._events.add(now_ms + self.tick_ms, self._tick)
 
     def _send_batch(self, now_ms: int, site: Site, batch: Batch) -> None:
-        self._events.add(now_ms + self._delay_ms, self._take_batch, site, batch)
+        self._events.add(now_ms + self.delay_ms, self._take_batch, site, batch)
 
     def _take_batch(self, now_ms: int, site: Site, batch: Batch) -> None:
         assert self.group

@@ -22,6 +22,17 @@ def _ordered(span: tuple[float, float]) -> tuple[float, float]:
     return span
 
 
+def one_gateway(reason: str) -> AfterValidator:
+    """For the `gateways` of a scenario that cannot have a coordinator."""
+
+    def check(count: int) -> int:
+        if count != 1:
+            raise ValueError(f"must be 1 in this kind of scenario, because {reason}")
+        return count
+
+    return AfterValidator(check)
+
+
 _Size = Annotated[float, Field(ge=0.01, le=1000)]
 _Part = Annotated[float, Field(ge=0, le=1)]
 _Efficiency = Annotated[float, Field(ge=0.5, le=1)]

@@ -1,5 +1,6 @@
 """A group through one period of three services. The aggregator talks only to the coordinator."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,10 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from wattgram_edge.programs.allocation.problem import SERVICES
-from wattgram_edge.programs.forecast.series import mean
 from wattgram_edge.programs.schedule import Services
+from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Floats, Surroundings
-from wattgram_simulator.fleet.network import Network
+from wattgram_simulator.fleet.loop import Readings, play
 from wattgram_simulator.fleet.run import Fleet, Wear
 from wattgram_simulator.fleet.sensing import Sensing
 from wattgram_simulator.fleet.snapshot import Snapshot
@@ -107,26 +108,28 @@ def thermostats(start: Snapshot[Fleet], length_s: float) -> tuple[Floats, Wear]:
     fleet = start.restore()
     fleet.disconnect()
     fleet.run_until(0, _COARSE_MS)
-    steps_kw = []
-    while fleet.now_s < length_s:
-        steps_kw.append([fleet.step(_COARSE_MS) for _ in range(PROFILE_S * 1000 // _COARSE_MS)])
-    return np.mean(steps_kw, axis=1), fleet.wear()
+    columns = play(fleet, math.ceil(length_s / PROFILE_S), 1000 * PROFILE_S, _COARSE_MS)
+    return columns["power_kw"], fleet.wear()
 
 
-def _sell(spec: ServicesSpec, network: Network, end_s: float) -> Services:
+def _sell(spec: ServicesSpec, aggregator: Aggregator, end_s: float) -> Services:
     """Poll the coordinator's forecast, and ask for shares of it."""
-    forecast, schedule = network.lead.forecast(-PROFILE_S), network.lead.schedule
-    load_kw = mean(forecast, forecast.demand_kw, PROFILE_S, end_s)
+    load_kw = aggregator.forecast_kw("demand_kw", 0, end_s)
     shares = spec.ramp_share, spec.regulation_share, spec.response_share
     sold = Services(*(share * load_kw for share in shares))
     ramp_end_s = min(end_s, spec.ramp_from_s + spec.ramp_hours * 3600)
-    schedule.add("response", Services(response_kw=sold.response_kw), -PROFILE_S, end_s)
-    schedule.add("regulation", Services(regulation_kw=sold.regulation_kw), 0, end_s)
-    schedule.add("ramp", Services(ramp_kw=sold.ramp_kw), spec.ramp_from_s, ramp_end_s)
+    periods = {
+        "response_kw": (-PROFILE_S, end_s),
+        "regulation_kw": (0, end_s),
+        "ramp_kw": (spec.ramp_from_s, ramp_end_s),
+    }
+    for name, period in periods.items():
+        if kw := getattr(sold, name):
+            aggregator.instruct("services", *period, **{name: kw})
     return sold
 
 
-def play(
+def serve(
     spec: ServicesSpec, start: Snapshot[Fleet], seed: int, script: Script, offline: bool
 ) -> Outcome:
     signal, record = script.signal, script.record
@@ -135,17 +138,16 @@ def play(
     network = fleet.connect()
     if offline:
         network.lose_site(spec.offline_s * 1000, network.sites[0], spec.offline == "gateway")
-    fleet.run_until(-PROFILE_S, _COARSE_MS)
-    sold = _sell(spec, network, signal.length_s)
-    fleet.run_until(0)
-
-    step_s, event_rows, splits = signal.step_ms / 1000, script.event_rows, script.splits
+    step_s, event_rows, values = signal.step_ms / 1000, script.event_rows, signal.values.tolist()
     event_s = event_rows.start * step_s
     edges_s = crossings_s(record.time_s, record.hz)
-    power_kw, baseline_kw, event_kw, shed_kw, armed_kw = [], [], [], [], []
+    event_kw: list[float] = []
+    armed_kw = []
     shortfall_kw = dict.fromkeys(SERVICES, 0.0)
-    for row, value in enumerate(signal.values.tolist()):
-        network.signal(fleet.now_ms, value)
+
+    def before(row: int) -> Readings:
+        status = aggregator.status()
+        aggregator.signal(values[row])
         if row == event_rows.start:
             pool = min(_LARGEST_POOL, _MOST_EDGES // len(edges_s) + 1)
             sensing.begin(fleet.now_ms, pool, float(record.hz[0]))
@@ -154,26 +156,39 @@ def play(
             due_s = edges_s[first:last]
             for edge_s, hz in zip(due_s.tolist(), record.at(due_s).tolist(), strict=True):
                 sensing.cross(event_s + edge_s, hz)
-            event_kw += [fleet.step(signal.step_ms // splits) for _ in range(splits)]
-            power_kw.append(sum(event_kw[-splits:]) / splits)
-        else:
-            power_kw.append(fleet.step(signal.step_ms))
-        baseline_kw.append(network.lead.status(fleet.now_s - step_s / 2).baseline_kw or 0.0)
-        shed_kw.append(sum(site.reserve.shed_w for site in network.running_sites()) / 1000)
-        if row % round(_POLL_S / step_s) == 1:
+        if row % round(_POLL_S / step_s) == 2:
+            # A site that has lost its uplink cannot be polled, and still holds its reserve.
             sites = [site.status(fleet.now_s) for site in network.running_sites()]
             armed_kw.append(sum(site.armed_under_kw + site.shed_kw for site in sites))
-            for name, kw in (network.lead.status(fleet.now_s).shortfall_kw or {}).items():
+            for name, kw in (status.shortfall_kw or {}).items():
                 shortfall_kw[name] = max(shortfall_kw[name], kw)
-    assert network.group
-    return Outcome(
-        sold,
-        np.array(power_kw),
-        np.array(baseline_kw),
-        np.array(event_kw),
-        np.array(shed_kw),
-        np.array(armed_kw),
-        shortfall_kw,
-        network.group.gateways,
-        fleet.wear(),
-    )
+        return {"baseline_kw": status.baseline_kw or 0.0}
+
+    def step_ms(row: int) -> int:
+        return signal.step_ms // (script.splits if row in event_rows else 1)
+
+    def meter(power_kw: float) -> None:
+        if (fleet.now_ms - 1) // signal.step_ms in event_rows:
+            event_kw.append(power_kw)
+
+    def shed() -> Readings:
+        return {"shed_kw": sum(site.reserve.shed_w for site in network.running_sites()) / 1000}
+
+    with Aggregator(fleet, network) as aggregator:
+        fleet.run_until(-PROFILE_S, _COARSE_MS)
+        sold = _sell(spec, aggregator, signal.length_s)
+        fleet.run_until(0)
+        columns = play(
+            fleet, len(values), signal.step_ms, step_ms, before=before, each_step=meter, after=shed
+        )
+        return Outcome(
+            sold,
+            columns["power_kw"],
+            columns["baseline_kw"],
+            np.array(event_kw),
+            columns["shed_kw"],
+            np.array(armed_kw),
+            shortfall_kw,
+            aggregator.status().gateways or 0,
+            fleet.wear(),
+        )

@@ -1,11 +1,17 @@
 """A fleet that runs packets and holds a frequency reserve."""
 
-from dataclasses import replace
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from typing import Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from wattgram_edge.programs.schedule import Regulation, Response
+from wattgram_edge.programs.schedule import Response
+from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Surroundings
+from wattgram_simulator.fleet.network import Network
 from wattgram_simulator.fleet.run import Fleet
 from wattgram_simulator.fleet.sensing import Sensing
 from wattgram_simulator.fleet.spec import FleetSpec
@@ -16,29 +22,55 @@ _ARMED_FROM_S = -120
 
 
 class ArmedSpec(FleetSpec):
-    """The reserve is a share of the fleet's power when it is armed, in each direction."""
+    """The reserve is a share of each gateway's power when it is armed, in each direction."""
 
-    gateways: int = Field(default=1, ge=1, le=1)
     reserve_share: float = Field(default=0.3, gt=0, le=1)
     start_mhz: int | None = Field(default=None, ge=1, le=2000)
     full_mhz: int | None = Field(default=None, ge=1, le=2000)
     release_s: int = Field(default=120, ge=10, le=900)
 
+    @model_validator(mode="after")
+    def _is_a_curve(self) -> Self:
+        if self.start_mhz and self.full_mhz and self.full_mhz < self.start_mhz:
+            raise ValueError("full_mhz is less than start_mhz; both are distances from nominal")
+        return self
 
+
+@dataclass(frozen=True, eq=False)
 class ArmedFleet:
-    """Warms up to time 0. The aggregator's part is two instructions and one poll."""
+    fleet: Fleet
+    network: Network
+    sensing: Sensing
+    response: Response
+    """The sum of what the gateways were asked for."""
 
-    def __init__(
-        self, spec: ArmedSpec, surroundings: Surroundings, seed: int, nominal_hz: int
-    ) -> None:
-        self.fleet = fleet = Fleet(spec, surroundings, seed, WARM_UP_S)
-        self.network = fleet.connect()
-        self.site = site = self.network.sites[0]
-        site.schedule.add("packets", Regulation(swing=0), _PACKETS_FROM_S, 1e9)
+
+def arm(spec: ArmedSpec, aggregator: Aggregator, shape: Response, over: bool) -> Response:
+    """Ask each gateway for its share of what it draws now, and with `over` for as much upwards."""
+
+    def sized(kw: float) -> Response:
+        return replace(shape, under_kw=kw, over_kw=kw if over else 0.0)
+
+    gateways = range(len(aggregator.network.sites))
+    sizes_kw = [spec.reserve_share * max(0.0, aggregator.status(n).power_kw) for n in gateways]
+    for gateway, kw in enumerate(sizes_kw):
+        if kw:
+            fields = {**asdict(sized(kw)), "gateway": gateway, "allow_wander": True}
+            aggregator.instruct("arm", aggregator.now_s, math.inf, **fields)
+    return sized(sum(sizes_kw))
+
+
+@contextmanager
+def armed_fleet(
+    spec: ArmedSpec, surroundings: Surroundings, seed: int, nominal_hz: int
+) -> Iterator[ArmedFleet]:
+    """The fleet has just been armed, two minutes before time 0."""
+    fleet = Fleet(spec, surroundings, seed, WARM_UP_S)
+    with Aggregator(fleet, fleet.connect()) as aggregator:
+        aggregator.instruct("regulation", _PACKETS_FROM_S, math.inf, swing=0)
         fleet.run_until(_ARMED_FROM_S - 60)
-        self.sensing = Sensing(fleet.boards, fleet.events, nominal_hz, seed)
+        sensing = Sensing(fleet.boards, fleet.events, nominal_hz, seed)
         fleet.run_until(_ARMED_FROM_S)
-        reserve_kw = spec.reserve_share * site.status(fleet.now_s).power_kw
         shape = Response(start_mhz=spec.start_mhz, full_mhz=spec.full_mhz, release_s=spec.release_s)
-        self.response = replace(shape, under_kw=reserve_kw, over_kw=reserve_kw)
-        site.schedule.add("reserve", self.response, fleet.now_s, 1e9)
+        response = arm(spec, aggregator, shape, over=True)
+        yield ArmedFleet(fleet, aggregator.network, sensing, response)

@@ -8,11 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from wattgram_simulator.fleet.appliances import Floats, Surroundings
+from wattgram_simulator.fleet.loop import Readings, play
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Wear, thermostat_wear
 from wattgram_simulator.output.result import Panel, Result
 from wattgram_simulator.physics.mains import Grid, GridSpec, crossings_s
-from wattgram_simulator.scenarios.armed import WARM_UP_S, ArmedFleet, ArmedSpec
+from wattgram_simulator.scenarios.armed import WARM_UP_S, ArmedSpec, armed_fleet
 from wattgram_simulator.scenarios.inputs import Inputs
 
 FILES = ("draws", "weather")
@@ -34,24 +35,26 @@ class Spec(ArmedSpec):
 
 
 def _closed_loop(spec: Spec, surroundings: Surroundings, seed: int) -> tuple[Floats, Floats, Wear]:
-    armed = ArmedFleet(spec, surroundings, seed, spec.nominal_hz)
-    fleet, grid = armed.fleet, Grid(spec.grid, spec.nominal_hz)
-    fleet.run_until(-2)
-    power_kw = before_kw = fleet.step(2000)
-    system_kw = max(before_kw, 1e-3) / spec.fleet_share
-    armed.sensing.begin(0, _POOL, grid.hz)
-    dt_s, phase = _STEP_MS / 1000, 0.0
-    rows = []
-    while fleet.now_s < spec.duration_s:
+    grid, dt_s, phase = Grid(spec.grid, spec.nominal_hz), _STEP_MS / 1000, 0.0
+
+    def turn_grid(_: int) -> Readings:
+        nonlocal phase
         lost = spec.lost_share if fleet.now_s >= _TRIP_S else 0
-        span_hz = np.array([grid.hz, grid.step(dt_s, lost + (power_kw - before_kw) / system_kw)])
+        added_kw = float(fleet.device_kw.sum()) + fleet.flows.net_kw - before_kw
+        span_hz = np.array([grid.hz, grid.step(dt_s, lost + added_kw / system_kw)])
         for edge_s in crossings_s(fleet.now_s + np.array([0, dt_s]), span_hz, phase).tolist():
             armed.sensing.cross(edge_s, grid.hz)
         phase = (phase + dt_s * span_hz.mean()) % 1
-        power_kw = fleet.step(_STEP_MS)
-        rows.append((span_hz[0], power_kw))
-    hz, powers_kw = np.array(rows).T
-    return hz, powers_kw, fleet.wear()
+        return {"hz": span_hz[0]}
+
+    with armed_fleet(spec, surroundings, seed, spec.nominal_hz) as armed:
+        fleet = armed.fleet
+        fleet.run_until(-2)
+        before_kw = fleet.step(2000)
+        system_kw = max(before_kw, 1e-3) / spec.fleet_share
+        armed.sensing.begin(0, _POOL, grid.hz)
+        columns = play(fleet, spec.duration_s * 1000 // _STEP_MS, _STEP_MS, before=turn_grid)
+    return columns["hz"], columns["power_kw"], fleet.wear()
 
 
 def _alone(spec: Spec, time_s: Floats) -> Floats:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from wattgram_edge.programs.schedule import Regulation
 from wattgram_edge.scoring.pjm import PASS_MARK, hourly_scores
+from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Surroundings
+from wattgram_simulator.fleet.loop import play
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Wear
 from wattgram_simulator.output.result import Columns, Panel, Result, Table
@@ -66,19 +67,11 @@ def regulate(
 ) -> tuple[Columns, Wear]:
     """Play the aggregator: ask for regulation, stream the signal, and poll for what is declared."""
     fleet = after_a_week(spec, surroundings, seed, watched=True)
-    network = fleet.connect()
-    fleet.run_until(-3610)
-    network.lead.schedule.add("regulation", Regulation(swing=None), 0, signal.length_s)
-    fleet.run_until(0)
-    power_kw, baseline_kw, capacity_kw = follow(fleet, network, signal)
-    columns = {
-        "time_s": signal.time_s,
-        "power_kw": power_kw,
-        "baseline_kw": baseline_kw,
-        "capacity_kw": capacity_kw,
-        "reference_kw": baseline_kw - capacity_kw * signal.values,
-    }
-    return columns, fleet.wear()
+    with Aggregator(fleet, fleet.connect()) as aggregator:
+        fleet.run_until(-3610)
+        aggregator.instruct("regulation", 0, signal.length_s)
+        fleet.run_until(0)
+        return follow(fleet, aggregator, signal), fleet.wear()
 
 
 def leave_alone(
@@ -87,8 +80,7 @@ def leave_alone(
     """The same homes and draws under thermostats."""
     fleet = after_a_week(spec, surroundings, seed, watched=False)
     fleet.run_until(0)
-    power_kw = np.array([fleet.step(signal.step_ms) for _ in signal.values])
-    return {"time_s": signal.time_s, "power_kw": power_kw}, fleet.wear()
+    return play(fleet, len(signal.values), signal.step_ms), fleet.wear()
 
 
 def hourly(columns: Columns) -> list[dict[str, Any]]:

@@ -1,6 +1,7 @@
 """Heaters, vehicles and batteries follow one reference: section 1.5 of Almassalkhi et al., 2018."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
@@ -9,9 +10,10 @@ import numpy as np
 from pydantic import Field
 
 from wattgram_edge.programs.packets import PacketPolicy
-from wattgram_edge.programs.schedule import Regulation
 from wattgram_protocols.errors import InputError
+from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Floats, Surroundings
+from wattgram_simulator.fleet.loop import Readings, play
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import STEP_MS, Fleet, Wear
 from wattgram_simulator.fleet.spec import FleetSpec
@@ -82,7 +84,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
             "With no gateway this fleet draws no power on average, so there is no reference to"
             " follow. Add devices that consume, or lengthen duration_s."
         )
-    order = Regulation(swing=spec.swing, baseline_kw=baseline_kw)
+    order = {"swing": spec.swing, "baseline_kw": baseline_kw}
     specs = [spec] + [
         spec.model_copy(update={"packets": _textbook(spec, minutes), "gateways": 1})
         for minutes in spec.textbook_minutes
@@ -167,28 +169,33 @@ def _mean_reverting(length_s: float, seed: int) -> Signal:
 
 
 def _follow(
-    spec: Spec, surroundings: Surroundings, seed: int, signal: Signal, order: Regulation | None
+    spec: Spec,
+    surroundings: Surroundings,
+    seed: int,
+    signal: Signal,
+    order: dict[str, float] | None,
 ) -> _Run:
     """With no order there is no gateway. Otherwise the warm-up ends at the baseline."""
     fleet = Fleet(spec, surroundings, seed, _WARM_UP_S)
-    network = fleet.connect() if order else None
-    if network and order:
-        network.lead.schedule.add("regulation", order, -_WARM_UP_S / 2, signal.length_s)
-    fleet.run_until(0, _WARM_UP_STEP_MS)
     heaters = fleet.boards.controllers[: spec.heater_count]
-    starts = -sum(heater.output.starts for heater in heaters)
-    firsts = {kind: part.start for kind, part in spec.slices.items() if part.stop > part.start}
-    edges = np.array(list(firsts.values()))
-    power_kw, kinds_kw = np.zeros(len(signal.values)), np.zeros((len(edges), len(signal.values)))
-    for index, value in enumerate(signal.values.tolist()):
-        if network:
-            network.signal(fleet.now_ms, value)
-        power_kw[index] = fleet.step(signal.step_ms)
-        kinds_kw[:, index] = np.add.reduceat(fleet.device_kw, edges)
+    firsts = {
+        f"{kind}_kw": part.start for kind, part in spec.slices.items() if part.stop > part.start
+    }
+    edges, values = np.array(list(firsts.values())), signal.values.tolist()
+
+    def by_kind() -> Readings:
+        return dict(zip(firsts, np.add.reduceat(fleet.device_kw, edges).tolist(), strict=True))
+
+    with Aggregator(fleet, fleet.connect()) if order else nullcontext() as aggregator:
+        if aggregator and order:
+            aggregator.instruct("regulation", -_WARM_UP_S / 2, signal.length_s, **order)
+        fleet.run_until(0, _WARM_UP_STEP_MS)
+        starts = -sum(heater.output.starts for heater in heaters)
+        stream = (lambda row: aggregator.signal(values[row])) if aggregator else None
+        columns = play(fleet, len(values), signal.step_ms, before=stream, after=by_kind)
     starts += sum(heater.output.starts for heater in heaters)
     cycles = 3600 * starts / (len(heaters) * signal.length_s) if heaters else math.nan
-    by_kind = {f"{kind}_kw": row for kind, row in zip(firsts, kinds_kw, strict=True)}
-    return _Run(power_kw, by_kind, cycles, fleet.wear())
+    return _Run(columns["power_kw"], {name: columns[name] for name in firsts}, cycles, fleet.wear())
 
 
 def _row(name: str, figures: dict[str, Any]) -> tuple[str, ...]:

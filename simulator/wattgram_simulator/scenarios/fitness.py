@@ -15,14 +15,16 @@ from pydantic import Field
 from wattgram_edge.programs.frequency.curve import Curve
 from wattgram_edge.programs.frequency.reserve import ReservePolicy
 from wattgram_edge.programs.schedule import Response
+from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Surroundings
+from wattgram_simulator.fleet.loop import play
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Fleet, Wear
 from wattgram_simulator.fleet.sensing import Sensing
 from wattgram_simulator.fleet.weather import Weather
 from wattgram_simulator.output.result import Columns, Panel, Result, Table
 from wattgram_simulator.physics.mains import crossings_s
-from wattgram_simulator.scenarios.armed import ArmedSpec
+from wattgram_simulator.scenarios.armed import ArmedSpec, arm
 from wattgram_simulator.scenarios.inputs import Inputs
 from wattgram_simulator.scenarios.records import synthetic_event
 
@@ -61,21 +63,20 @@ def _trial(
 ) -> tuple[float, Columns, Wear]:
     fleet = _warmed(spec.model_copy(update={"reserve": policy}), surroundings, seed)
     sensing = Sensing(fleet.boards, fleet.events, 60, seed)
-    site = fleet.connect().sites[0]
-    fleet.run_until(0)
-    reserve_kw = spec.reserve_share * site.status(0).power_kw
-    response = Response(reserve_kw, start_mhz=spec.start_mhz, full_mhz=spec.full_mhz)
-    site.schedule.add("reserve", response, 0, 1e9)
     onset_s = round(5 + place * (policy.window_s - 10 - _EVENT_S))
-    fleet.run_until(onset_s)
-
     record = synthetic_event(-Random(seed).uniform(0.22, 0.3), 0, _EVENT_S + 0.2)
     edges_s = crossings_s(record.time_s, record.hz)
-    sensing.begin(fleet.now_ms, 0, 60)
-    for edge_s, hz in zip(edges_s.tolist(), record.at(edges_s).tolist(), strict=True):
-        sensing.cross(onset_s + edge_s, hz)
-    time_s = np.arange(_EVENT_S * 10 + 1, dtype=np.float64) / 10
-    power_kw, shed_kw = np.array([(fleet.step(100), fleet.shed_kw()) for _ in time_s]).T
+    with Aggregator(fleet, fleet.connect()) as aggregator:
+        fleet.run_until(0)
+        shape = Response(start_mhz=spec.start_mhz, full_mhz=spec.full_mhz)
+        response = arm(spec, aggregator, shape, over=False)
+        fleet.run_until(onset_s)
+        sensing.begin(fleet.now_ms, 0, 60)
+        for edge_s, hz in zip(edges_s.tolist(), record.at(edges_s).tolist(), strict=True):
+            sensing.cross(onset_s + edge_s, hz)
+        rows = play(fleet, _EVENT_S * 10 + 1, 100, after=lambda: {"shed_kw": fleet.shed_kw()})
+    time_s, power_kw, shed_kw = rows["time_s"], rows["power_kw"], rows["shed_kw"]
+    reserve_kw = response.under_kw
     curve = Curve.of(response, 60)
     asked_kw = reserve_kw * np.array([curve.share(1000 * (60 - hz)) for hz in record.at(time_s)])
     baseline_kw = power_kw + shed_kw

@@ -11,11 +11,12 @@ from wattgram_edge.programs.frequency.curve import Curve
 from wattgram_edge.programs.frequency.events import GridEvent
 from wattgram_edge.programs.schedule import Response
 from wattgram_simulator.fleet.appliances import Floats, Surroundings
+from wattgram_simulator.fleet.loop import play
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Wear, thermostat_wear
 from wattgram_simulator.output.result import Columns, Panel, Result
 from wattgram_simulator.physics.mains import crossings_s
-from wattgram_simulator.scenarios.armed import WARM_UP_S, ArmedFleet, ArmedSpec
+from wattgram_simulator.scenarios.armed import WARM_UP_S, ArmedSpec, armed_fleet
 from wattgram_simulator.scenarios.inputs import Inputs
 from wattgram_simulator.scenarios.records import Record, frequency_record
 
@@ -40,27 +41,29 @@ class _Run:
     wear: Wear
 
 
-def _play(
+def _run(
     spec: Spec, surroundings: Surroundings, seed: int, record: Record, event: bool, cut: bool
 ) -> _Run:
-    armed = ArmedFleet(spec, surroundings, seed, record.nominal_hz)
-    fleet = armed.fleet
-    if cut:
-        armed.network.cut_from(round((record.onset_s - spec.cut_before_s) * 1000))
-    fleet.run_until(0)
     time_s, step_ms = _steps(record)
     edges_s = crossings_s(record.time_s, record.hz) if event else np.zeros(0)
-    if event:
-        pool = 0 if spec.ideal_sensing else min(_LARGEST_POOL, _MOST_EDGES // len(edges_s) + 1)
-        armed.sensing.begin(0, pool, float(record.hz[0]))
-    ends = np.searchsorted(edges_s, time_s + step_ms / 1000).tolist()
-    power_kw = np.zeros(len(time_s))
-    for index, (first, last) in enumerate(zip([0, *ends], ends, strict=False)):
-        due_s = edges_s[first:last]
+    firsts = [0, *np.searchsorted(edges_s, time_s + step_ms / 1000).tolist()]
+
+    def cross(row: int) -> None:
+        due_s = edges_s[firsts[row] : firsts[row + 1]]
         for edge_s, hz in zip(due_s.tolist(), record.at(due_s).tolist(), strict=True):
             armed.sensing.cross(edge_s, hz)
-        power_kw[index] = fleet.step(step_ms)
-    return _Run(power_kw, armed.response, armed.site.reserve.log.events, fleet.wear())
+
+    with armed_fleet(spec, surroundings, seed, record.nominal_hz) as armed:
+        fleet = armed.fleet
+        if cut:
+            armed.network.cut_from(round((record.onset_s - spec.cut_before_s) * 1000))
+        fleet.run_until(0)
+        if event:
+            pool = 0 if spec.ideal_sensing else min(_LARGEST_POOL, _MOST_EDGES // len(edges_s) + 1)
+            armed.sensing.begin(0, pool, float(record.hz[0]))
+        power_kw = play(fleet, len(time_s), step_ms, before=cross)["power_kw"]
+    events = [each for site in armed.network.sites for each in site.reserve.log.events]
+    return _Run(power_kw, armed.response, events, fleet.wear())
 
 
 def _steps(record: Record) -> tuple[Floats, int]:
@@ -109,7 +112,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
     record = frequency_record(inputs)
     shared = spec, inputs.surroundings(spec), inputs.seed
     cases = (True, False), (True, True), (False, False), (False, True)
-    jobs: list[Any] = [partial(_play, *shared, record, *case) for case in cases]
+    jobs: list[Any] = [partial(_run, *shared, record, *case) for case in cases]
     jobs.append(partial(thermostat_wear, *shared, WARM_UP_S, record.length_s))
     *runs, plain = run_all(jobs, len(jobs) * (WARM_UP_S + record.length_s), "frequency")
     ours, cut = _columns(record, runs[0], runs[2]), _columns(record, runs[1], runs[3])

@@ -13,8 +13,9 @@ from wattgram_edge.programs.macro.forecast import REACH_S, TOLERANCE
 from wattgram_edge.programs.macro.heater import STEP_S, WATER_WH_PER_L_K, Heater
 from wattgram_edge.programs.macro.model import Model
 from wattgram_edge.programs.macro.watcher import Watcher
-from wattgram_edge.programs.schedule import Target
+from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Floats, Surroundings
+from wattgram_simulator.fleet.loop import Readings, play
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Fleet, Wear
 from wattgram_simulator.fleet.spec import FleetSpec
@@ -188,30 +189,40 @@ def _predict(spec: Spec) -> tuple[Floats, Floats, Floats]:
 
 def _simulate(spec: Spec, surroundings: Surroundings, seed: int, reference_kw: Floats) -> _Run:
     fleet = Fleet(spec, surroundings, seed, _WARM_UP_S)
-    site = fleet.connect().sites[0]
-    watcher = Watcher(site.levers)
-    # With a target that the fleet cannot reach, every request is granted.
-    site.schedule.add("all", Target(2 * fleet.appliances.rated_w.sum() / 1000), -math.inf, math.inf)
-
-    def step() -> float:
-        watcher.observe(fleet.now_s)
-        return fleet.step(_PHYSICS_MS)
-
-    while fleet.now_ms < 0:
-        step()
+    network = fleet.connect()
+    watcher = Watcher(network.sites[0].levers)
     tanks, (low_c, high_c) = fleet.appliances.tanks, spec.heaters.working_c
-    rows, forecast_s = [], []
-    for target_kw in reference_kw.tolist():
-        now = fleet.now_s
+    forecast_s = []
+
+    def observe(_: float) -> None:
+        watcher.observe(fleet.now_s)
+
+    def send_target(row: int) -> None:
+        now, target_kw = fleet.now_s, float(reference_kw[row])
         if now >= spec.granted_s and (now - spec.granted_s) % spec.target_s == 0:
             hold_s = watcher.hold_s(now, target_kw, spec.target_s)
             forecast_s.append(math.nan if hold_s is None else hold_s)
-            site.schedule.add(str(now), Target(target_kw), now, now + spec.target_s)
-        power_kw = np.mean([step() for _ in range(_ROW_S * 1000 // _PHYSICS_MS)])
+            aggregator.request(op="target", power_kw=target_kw, duration_s=spec.target_s)
+
+    def read() -> Readings:
         charge = (np.average(tanks.mean_c, weights=tanks.volume_l) - low_c) / (high_c - low_c)
-        rows.append((power_kw, tanks.mean_c.mean(), charge, watcher.charge()))
-    columns = np.array(rows, dtype=float).T
-    return _Run(columns[0], columns[1], columns[2], columns[3], forecast_s, fleet.wear())
+        estimate = watcher.charge()
+        return {
+            "mean_c": tanks.mean_c.mean(),
+            "charge": charge,
+            "estimate": math.nan if estimate is None else estimate,
+        }
+
+    with Aggregator(fleet, network) as aggregator:
+        # With a target that the fleet cannot reach, every request is granted.
+        unreachable_kw = 2 * fleet.appliances.rated_w.sum() / 1000
+        aggregator.instruct("target", fleet.now_s, math.inf, power_kw=unreachable_kw)
+        watched = partial(play, fleet, row_ms=1000 * _ROW_S, step_ms=_PHYSICS_MS, each_step=observe)
+        watched(_WARM_UP_S // _ROW_S)
+        rows = watched(len(reference_kw), before=send_target, after=read)
+    return _Run(
+        rows["power_kw"], rows["mean_c"], rows["charge"], rows["estimate"], forecast_s, fleet.wear()
+    )
 
 
 def _errors(

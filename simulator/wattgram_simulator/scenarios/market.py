@@ -7,19 +7,20 @@ gateway is sent the prices in advance, as a day-ahead market publishes them.
 from dataclasses import asdict, dataclass
 from datetime import date
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from wattgram_edge.programs.market.program import Market
-from wattgram_edge.programs.schedule import Limit, Method, Prices
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.link import messages
+from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Floats, Surroundings
+from wattgram_simulator.fleet.loop import Readings, play
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Fleet, Wear
-from wattgram_simulator.fleet.spec import FleetSpec
+from wattgram_simulator.fleet.spec import FleetSpec, one_gateway
 from wattgram_simulator.output.result import Panel, Result, Table
 from wattgram_simulator.scenarios.inputs import Inputs
 from wattgram_simulator.scenarios.price_day import (
@@ -42,7 +43,7 @@ _OPTED_OUT = frozenset(range(messages.OPTED_OUT, messages.SHED))
 class Spec(FleetSpec):
     """`date` picks the day of both files, unless `price_date` gives the prices one of their own."""
 
-    gateways: int = Field(default=1, ge=1, le=1)
+    gateways: Annotated[int, one_gateway("one gateway clears a feeder's market")] = 1
     start_hour: float = Field(default=0, ge=0, le=0)
     price_date: date | None = None
     limit_share: float = Field(default=0.88, gt=0, le=10)
@@ -66,38 +67,43 @@ class _Day:
     wear: Wear
 
 
-def _play(
+def _day(
     spec: Spec, surroundings: Surroundings, seed: int, prices: PriceDay, limit_kw: float | None
 ) -> _Day:
     fleet = Fleet(spec, surroundings, seed, _WARM_UP_S)
     fleet.run_until(-_CONNECTED_S, _PHYSICS_MS)
-    market = None
-    if limit_kw is not None:
-        site = fleet.connect().sites[0]
-        end_s = prices.first_s + len(prices.per_mwh) * STEP_S
-        sent = Prices(tuple(prices.per_mwh.tolist()), STEP_S)
-        for instruction in Method("market"), Limit(limit_kw), sent:
-            site.schedule.add(type(instruction).__name__, instruction, prices.first_s, end_s)
+    if limit_kw is None:
         fleet.run_until(0, _PHYSICS_MS)
-        market = site.program
-    assert market is None or isinstance(market, Market)
-    fleet.run_until(0, _PHYSICS_MS)
+        return _meter(spec, fleet, prices, None)
+    network = fleet.connect()
+    with Aggregator(fleet, network) as aggregator:
+        period = prices.first_s, prices.first_s + len(prices.per_mwh) * STEP_S
+        aggregator.send_prices(prices.per_mwh.tolist(), STEP_S, *period)
+        aggregator.instruct("limit", *period, power_kw=limit_kw)
+        aggregator.instruct("program", *period, program="market")
+        fleet.run_until(0, _PHYSICS_MS)
+        market = network.sites[0].program
+        assert isinstance(market, Market)
+        return _meter(spec, fleet, prices, market)
+
+
+def _meter(spec: Spec, fleet: Fleet, prices: PriceDay, market: Market | None) -> _Day:
     bills_before, books_before = _books(spec, market)
-    rows, device_mwh = [], np.zeros(spec.devices)
-    for _ in range((spec.hours * 3600 if spec.hours else prices.length_s) // _ROW_S):
-        steps = []
-        for _ in range(_ROW_S * 1000 // _PHYSICS_MS):
-            power_kw = fleet.step(_PHYSICS_MS)
-            device_mwh += fleet.device_kw * (_PHYSICS_MS / 3.6e9)
-            boards = fleet.boards.controllers if market else []
-            firm = [index for index, each in enumerate(boards) if each.reason in _OPTED_OUT]
-            firm_kw = fleet.flows.net_kw + fleet.device_kw[firm].sum()
-            steps.append((power_kw, firm_kw, market.price if market else 0))
-        rows.append(np.mean(steps, axis=0))
+    device_mwh = np.zeros(spec.devices)
+
+    def read(_: float) -> Readings:
+        device_mwh[:] += fleet.device_kw * (_PHYSICS_MS / 3.6e9)
+        boards = fleet.boards.controllers if market else []
+        firm = [index for index, each in enumerate(boards) if each.reason in _OPTED_OUT]
+        firm_kw = fleet.flows.net_kw + fleet.device_kw[firm].sum()
+        return {"firm_kw": firm_kw, "price": market.price if market else 0}
+
+    rows = (spec.hours * 3600 if spec.hours else prices.length_s) // _ROW_S
+    columns = play(fleet, rows, 1000 * _ROW_S, _PHYSICS_MS, each_step=read)
     bills, books = _books(spec, market)
     books = {name: amount - books_before[name] for name, amount in books.items()}
-    powers_kw, firms_kw, price = np.array(rows).T
-    return _Day(powers_kw, firms_kw, price, device_mwh, bills - bills_before, books, fleet.wear())
+    power_kw, firm_kw, price = columns["power_kw"], columns["firm_kw"], columns["price"]
+    return _Day(power_kw, firm_kw, price, device_mwh, bills - bills_before, books, fleet.wear())
 
 
 def _books(spec: Spec, market: Market | None) -> tuple[Floats, dict[str, float]]:
@@ -161,13 +167,13 @@ def _verdict(over: int, firm_over: int, day: _Day, limit_kw: float) -> list[str]
 
 def run(spec: Spec, inputs: Inputs) -> Result:
     prices = _prices(spec, inputs)
-    play = partial(_play, spec, inputs.surroundings(spec), inputs.seed, prices)
+    one_day = partial(_day, spec, inputs.surroundings(spec), inputs.seed, prices)
     length_s = _WARM_UP_S + (spec.hours * 3600 if spec.hours else prices.length_s)
-    (plain,) = run_all([partial(play, None)], length_s, "thermostats")
+    (plain,) = run_all([partial(one_day, None)], length_s, "thermostats")
     if plain.power_kw.sum() <= 0:
         raise InputError("This feeder buys no energy over the day. Lower site.solar_kw_per_device.")
     limit_kw = spec.limit_share * float(plain.power_kw.max())
-    (day,) = run_all([partial(play, limit_kw)], length_s, "market")
+    (day,) = run_all([partial(one_day, limit_kw)], length_s, "market")
 
     time_s = np.arange(len(day.power_kw), dtype=np.float64) * _ROW_S
     wholesale = prices.at(time_s)

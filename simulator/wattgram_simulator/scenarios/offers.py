@@ -9,6 +9,7 @@ same future again at other sizes.
 """
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated
@@ -17,12 +18,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from wattgram_edge.programs.schedule import Profile
-from wattgram_edge.programs.site import Site
-from wattgram_edge.service.battery import answer
-from wattgram_edge.service.clock import Now
-from wattgram_protocols.mqtt.battery import AHEAD_STEP_S, BatteryRequest, BatteryResult
+from wattgram_protocols.mqtt.battery import AHEAD_STEP_S, BatteryResult
+from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Surroundings
+from wattgram_simulator.fleet.loop import play
+from wattgram_simulator.fleet.network import Network
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import QUIET_STEP_MS, Fleet, Wear
 from wattgram_simulator.fleet.snapshot import Snapshot
@@ -42,13 +42,12 @@ _WANTED_SHARE = 0.8
 _SHRINK = 1.6
 _LEAST_KW = 1.0
 
-_State = Snapshot[tuple[Fleet, Site]]
+_State = Snapshot[tuple[Fleet, Network]]
 
 
 class Spec(FleetSpec):
     """Each run draws its own hour, so `start_hour` is not used."""
 
-    gateways: int = Field(default=1, ge=1, le=1)
     runs: int = Field(default=100, ge=1, le=10_000)
     minutes: list[Annotated[int, Field(ge=10, le=240, multiple_of=5)]] = Field(
         default=[15, 30, 60, 120], min_length=1
@@ -94,24 +93,24 @@ def _counts(fleet: Fleet) -> NDArray[np.float64]:
     return np.append(rates * fleet.now_s, wear.energy_kwh)
 
 
-def _play(state: _State, baseline_kw: list[float], change_kw: float, whole: bool) -> _Trial:
-    fleet, site = state.restore()
+def _try(state: _State, baseline_kw: list[float], change_kw: float, whole: bool) -> _Trial:
+    fleet, network = state.restore()
     before = _counts(fleet)
     targets_kw = [kw + change_kw for kw in baseline_kw]
-    if change_kw:
-        profile = Profile(tuple(max(0.0, kw) for kw in targets_kw), _ROW_S)
-        site.schedule.add("offer", profile, fleet.now_s, fleet.now_s + len(targets_kw) * _ROW_S)
-    else:
-        fleet.disconnect()
     powers_kw: list[float] = []
     held = change_kw != 0
-    for target_kw in targets_kw:
-        if not (held or whole):
-            break
-        steps_kw = [fleet.step(_PHYSICS_MS) for _ in range(_ROW_S * 1000 // _PHYSICS_MS)]
-        powers_kw.append(float(np.mean(steps_kw)))
-        if len(powers_kw) > 1 and abs(powers_kw[-1] - target_kw) > _TOLERANCE * abs(change_kw):
-            held = False
+    with Aggregator(fleet, network) if change_kw else nullcontext() as aggregator:
+        if aggregator:
+            profile = {"profile_kw": [max(0.0, kw) for kw in targets_kw], "step_s": _ROW_S}
+            aggregator.request(op="baseline", duration_s=len(targets_kw) * _ROW_S, **profile)
+        else:
+            fleet.disconnect()
+        for target_kw in targets_kw:
+            if not (held or whole):
+                break
+            powers_kw += play(fleet, 1, 1000 * _ROW_S, _PHYSICS_MS)["power_kw"].tolist()
+            if len(powers_kw) > 1 and abs(powers_kw[-1] - target_kw) > _TOLERANCE * abs(change_kw):
+                held = False
     span_s = len(powers_kw) * _ROW_S
     starts, outside, energy_kwh = (_counts(fleet) - before).tolist()
     return _Trial(powers_kw, held, Wear(starts / span_s, outside / span_s, energy_kwh, span_s))
@@ -130,9 +129,9 @@ def _moments(
         time_s = round(48 * place / count) * 1800
         watched.run_until(time_s - _CONNECTED_S, QUIET_STEP_MS)
         fleet = Snapshot(watched).restore()
-        site = fleet.connect().sites[0]
+        network = fleet.connect()
         fleet.run_until(time_s, _PHYSICS_MS)
-        yield first_hour + time_s / 3600, Snapshot((fleet, site))
+        yield first_hour + time_s / 3600, Snapshot((fleet, network))
 
 
 def _fleet_runs(spec: Spec, surroundings: Surroundings, seed: int, first: int) -> list[_Run]:
@@ -148,16 +147,16 @@ def _fleet_runs(spec: Spec, surroundings: Surroundings, seed: int, first: int) -
 def _run(spec: Spec, number: int, hour: float, state: _State) -> _Run:
     sign = -1 if number % 2 else 1
     minutes = spec.minutes[number // 2 % len(spec.minutes)]
-    fleet, site = state.restore()
-    result = answer(site, Now(fleet.now_s, 0), BatteryRequest(id=1, duration_s=minutes * 60))
+    with Aggregator(*state.restore()) as aggregator:
+        result: BatteryResult = aggregator.request(op="battery", duration_s=minutes * 60)
     battery, (made,) = result.battery, result.offers
     size_kw = made.up_kw if sign > 0 else made.down_kw
     baseline_kw = _baseline_kw(result, minutes)
-    play = partial(_play, state, baseline_kw)
-    trials = [play(sign * size_kw, True), play(0, True)]
+    attempt = partial(_try, state, baseline_kw)
+    trials = [attempt(sign * size_kw, True), attempt(0, True)]
 
     def holds(kw: float) -> bool:
-        trials.append(play(sign * kw, False))
+        trials.append(attempt(sign * kw, False))
         return trials[-1].held
 
     most_kw = float("nan")

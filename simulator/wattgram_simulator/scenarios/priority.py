@@ -4,21 +4,25 @@ Every case has the feeder's limit. In `solar` the generators also cannot make up
 once, and in `price` some hours are dear.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from datetime import UTC, timedelta
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from wattgram_edge.programs.schedule import Limit, Prices
+from wattgram_edge.programs.site import Site
 from wattgram_protocols.files.series import Series
+from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Floats, Surroundings
+from wattgram_simulator.fleet.loop import Readings, play
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Fleet, Wear
-from wattgram_simulator.fleet.spec import FleetSpec
+from wattgram_simulator.fleet.spec import FleetSpec, one_gateway
 from wattgram_simulator.output.result import Columns, Panel, Result
 from wattgram_simulator.scenarios.inputs import Inputs
 
@@ -37,7 +41,7 @@ _TITLES = {"peak": "Peak", "solar": "Loss of solar", "price": "Dear hours"}
 class Spec(FleetSpec):
     """Without a price file, the price is `dear_per_mwh` in `dear_hours`."""
 
-    gateways: int = Field(default=1, ge=1, le=1)
+    gateways: Annotated[int, one_gateway("one gateway ranks all of a feeder's loads")] = 1
     hours: int = Field(default=24, ge=1, le=24)
     limit_share: float = Field(default=0.8, gt=0, le=2)
     limit_kw: float | None = Field(default=None, ge=0)
@@ -70,7 +74,7 @@ class _Day:
     wear: Wear
 
 
-def _play(
+def _day(
     spec: Spec,
     surroundings: Surroundings,
     seed: int,
@@ -79,27 +83,37 @@ def _play(
 ) -> _Day:
     fleet = Fleet(spec, surroundings, seed, _WARM_UP_S)
     fleet.run_until(-_CONNECTED_S, _STEP_MS)
-    site, loss_row = None, spec.loss_row
-    if limit_kw is not None:
-        site = fleet.connect().sites[0]
-        site.schedule.add("feeder", Limit(float(limit_kw.max())), -_CONNECTED_S, np.inf)
+    if limit_kw is None:
+        return _meter(spec, fleet)
+    feeder_kw, network = limit_kw.max(), fleet.connect()
+
+    def limit_to_supply(row: int) -> None:
+        if limit_kw[row] < feeder_kw:
+            aggregator.request(op="limit", power_kw=limit_kw[row], duration_s=_ROW_S)
+
+    with Aggregator(fleet, network) as aggregator:
+        aggregator.instruct("limit", -_CONNECTED_S, math.inf, power_kw=feeder_kw)
         if prices is not None:
-            site.schedule.add("prices", Prices(tuple(prices.tolist()), _ROW_S), 0, np.inf)
-    fleet.run_until(0, _STEP_MS)
-    rows = []
-    for row in range(spec.hours * 60):
-        if site and limit_kw is not None and limit_kw[row] < limit_kw.max():
-            supply = Limit(float(limit_kw[row]))
-            site.schedule.add("supply", supply, fleet.now_s, fleet.now_s + _ROW_S)
+            aggregator.send_prices(prices.tolist(), _ROW_S, 0, len(prices) * _ROW_S)
+        return _meter(spec, fleet, network.sites[0], limit_to_supply)
+
+
+def _meter(
+    spec: Spec, fleet: Fleet, site: Site | None = None, before: Callable[[int], None] | None = None
+) -> _Day:
+    loss_row = spec.loss_row
+
+    def step_ms(row: int) -> int:
         fine = loss_row is not None and abs(row - loss_row) <= _FINE_ROWS
-        step_ms, steps = _FINE_STEP_MS if fine else _STEP_MS, []
-        for _ in range(_ROW_S * 1000 // step_ms):
-            power_kw = fleet.step(step_ms)
-            opted_out_kw = site.roster.opted_out_w / 1000 if site else 0
-            steps.append((power_kw, fleet.flows.net_kw + opted_out_kw))
-        rows.append(np.mean(steps, axis=0))
-    powers_kw, inflexible_kw = np.array(rows).T
-    return _Day(powers_kw, inflexible_kw, fleet.wear())
+        return _FINE_STEP_MS if fine else _STEP_MS
+
+    def read(_: float) -> Readings:
+        opted_out_kw = site.roster.opted_out_w / 1000 if site else 0
+        return {"inflexible_kw": fleet.flows.net_kw + opted_out_kw}
+
+    fleet.run_until(0, _STEP_MS)
+    columns = play(fleet, spec.hours * 60, 1000 * _ROW_S, step_ms, before=before, each_step=read)
+    return _Day(columns["power_kw"], columns["inflexible_kw"], fleet.wear())
 
 
 def _supply_kw(spec: Spec, limit_kw: float, plain: _Day) -> Floats:
@@ -162,7 +176,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
     clear = spec.model_copy(
         update={"site": spec.site.model_copy(update={"solar_loss_hours": None})}
     )
-    on_clear, on_loss = (partial(_play, each, surroundings, inputs.seed) for each in (clear, spec))
+    on_clear, on_loss = (partial(_day, each, surroundings, inputs.seed) for each in (clear, spec))
     length_s = _WARM_UP_S + spec.hours * 3600
     plain, plain_loss = run_all([on_clear, on_loss], 2 * length_s, "uncontrolled")
     limit_kw = spec.limit_kw

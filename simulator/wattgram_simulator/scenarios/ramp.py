@@ -7,18 +7,19 @@ that forecast was, and the gateway never sees it.
 
 from dataclasses import asdict
 from functools import partial
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from wattgram_edge.programs.forecast.series import mean
-from wattgram_edge.programs.schedule import Ramp
+from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Floats, Surroundings
+from wattgram_simulator.fleet.loop import Readings, play
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Fleet, Wear
 from wattgram_simulator.fleet.snapshot import Snapshot
 from wattgram_simulator.fleet.spec import FleetSpec
-from wattgram_simulator.output.result import Panel, Result
+from wattgram_simulator.output.result import Columns, Panel, Result
 from wattgram_simulator.scenarios.inputs import Inputs
 
 FILES = ("draws", "weather")
@@ -34,7 +35,6 @@ _ROWS_PER_HALF = _ROWS_PER_HOUR // 2
 class Spec(FleetSpec):
     """The scored period is an hour of waiting, the two ramps with their rest, and what follows."""
 
-    gateways: int = Field(default=1, ge=1, le=1)
     share: float = Field(default=0.3, gt=0, le=1)
     ramp_hours: int = Field(default=4, ge=1, le=12)
     rest_hours: int = Field(default=3, ge=0, le=12)
@@ -58,34 +58,37 @@ def _learn(spec: Spec, surroundings: Surroundings, seed: int) -> Snapshot[Fleet]
     return Snapshot(fleet)
 
 
-def _row_kw(fleet: Fleet) -> float:
-    return float(np.mean([fleet.step(_PHYSICS_MS) for _ in range(_ROW_S * 1000 // _PHYSICS_MS)]))
-
-
 def _leave_alone(spec: Spec, start: Snapshot[Fleet]) -> tuple[Floats, Wear]:
     fleet = start.restore()
     fleet.disconnect()
     fleet.run_until(0, _PHYSICS_MS)
-    return np.array([_row_kw(fleet) for _ in spec.shares()]), fleet.wear()
+    return play(fleet, len(spec.shares()), 1000 * _ROW_S, _PHYSICS_MS)["power_kw"], fleet.wear()
 
 
-def _play(spec: Spec, start: Snapshot[Fleet]) -> tuple[Floats, Wear]:
-    """The power, the forecast and the index, in each row."""
+def _ramp(spec: Spec, start: Snapshot[Fleet]) -> tuple[Columns, Wear]:
     fleet = start.restore()
-    site = fleet.connect().sites[0]
-    down_hour = 1 + spec.ramp_hours + spec.rest_hours
-    for name, hour, share in (("up", 1, spec.share), ("down", down_hour, -spec.share)):
-        site.schedule.add(name, Ramp(share=share), hour * 3600, (hour + spec.ramp_hours) * 3600)
-    fleet.run_until(0, _PHYSICS_MS)
-    rows = []
-    for row in range(len(spec.shares())):
+    network = fleet.connect()
+    polled_kw = 0.0
+
+    def poll(row: int) -> Readings:
+        """Outside a ramp no baseline is declared, so the forecast stands in."""
+        nonlocal polled_kw
         if row % _ROWS_PER_HALF == 0:
-            forecast = site.forecast(fleet.now_s)
-            polled_kw = mean(forecast, forecast.left_alone_kw, 0, _ROWS_PER_HALF * _ROW_S)
-        declared_kw = site.status(fleet.now_s).baseline_kw
-        forecast_kw = polled_kw if declared_kw is None else declared_kw
-        rows.append((_row_kw(fleet), forecast_kw, (site.levers.index or 0) / 1000))
-    return np.array(rows).T, fleet.wear()
+            until_s = fleet.now_s + _ROWS_PER_HALF * _ROW_S
+            polled_kw = aggregator.forecast_kw("thermostats_kw", fleet.now_s, until_s)
+        declared_kw = aggregator.status().baseline_kw
+        return {"forecast_kw": polled_kw if declared_kw is None else declared_kw}
+
+    def index() -> Readings:
+        return {"index": (network.sites[0].levers.index or 0) / 1000}
+
+    with Aggregator(fleet, network) as aggregator:
+        down_hour = 1 + spec.ramp_hours + spec.rest_hours
+        for hour, share in (1, spec.share), (down_hour, -spec.share):
+            aggregator.instruct("ramp", hour * 3600, (hour + spec.ramp_hours) * 3600, share=share)
+        fleet.run_until(0, _PHYSICS_MS)
+        rows = len(spec.shares())
+        return play(fleet, rows, 1000 * _ROW_S, _PHYSICS_MS, before=poll, after=index), fleet.wear()
 
 
 def _half_hours(kw: Floats) -> Floats:
@@ -98,10 +101,9 @@ def run(spec: Spec, inputs: Inputs) -> Result:
     (start,) = run_all([learn], spec.warm_up_s - _CONNECTED_S, "learning")
     shares = spec.shares()
     length_s = _CONNECTED_S + len(shares) * _ROW_S
-    jobs = [partial(_play, spec, start), partial(_leave_alone, spec, start)]
-    ((power_kw, forecast_kw, index), wear), (baseline_kw, plain) = run_all(
-        jobs, 2 * length_s, "ramp"
-    )
+    jobs: list[Any] = [partial(_ramp, spec, start), partial(_leave_alone, spec, start)]
+    (ours, wear), (baseline_kw, plain) = run_all(jobs, 2 * length_s, "ramp")
+    time_s, power_kw, forecast_kw = ours["time_s"], ours["power_kw"], ours["forecast_kw"]
     ramping = shares != 0
     errors, true_errors = (
         np.abs(
@@ -112,7 +114,6 @@ def run(spec: Spec, inputs: Inputs) -> Result:
     forecast_errors = np.abs(1 - _ratio(_half_hours(forecast_kw), _half_hours(baseline_kw)))
     after = slice(-spec.after_hours * _ROWS_PER_HOUR, None)
     rebound = float(_ratio(_half_hours(power_kw[after]), _half_hours(baseline_kw[after])).max() - 1)
-    time_s = np.arange(len(shares), dtype=np.float64) * _ROW_S
     columns = {
         "time_s": time_s,
         "power_kw": power_kw,
@@ -149,7 +150,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
         panels=[
             Panel.of_power(f"Five-minute means, from {spec.start_hour:g}:00", columns),
             Panel("Forecast", "kW", time_s, {"thermostats": baseline_kw, "forecast": forecast_kw}),
-            Panel("Ramping index", "", time_s, {"index": index}),
+            Panel("Ramping index", "", time_s, {"index": ours["index"]}),
         ],
     )
 

@@ -6,7 +6,6 @@ from functools import partial
 from pydantic import Field
 
 from wattgram_edge.programs.packets import PacketPolicy
-from wattgram_edge.programs.schedule import Regulation
 from wattgram_edge.scoring.pjm import PASS_MARK
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.spec import FleetSpec
@@ -33,7 +32,7 @@ class Spec(FleetSpec):
 def run(spec: Spec, inputs: Inputs) -> Result:
     signal = regulation_signal(inputs, spec.duration_s)
     shared = inputs.surroundings(spec), inputs.seed, signal
-    order = Regulation(swing=spec.swing)
+    order = {"swing": spec.swing}
     jobs = {"Wattgram": partial(track, spec, *shared, order)}
     if spec.textbook:
         # The textbook has one decision maker, which answers each request at once.

@@ -156,7 +156,8 @@ def run(spec: Spec, inputs: Inputs) -> Result:
     each_s = spec.connected_s + length_s
     plain_job = partial(afternoon.thermostats, start, length_s)
     ((profile_kw, plain),) = run_all([plain_job], each_s, "thermostats")
-    jobs = [partial(afternoon.play, spec, start, inputs.seed, script, off) for off in (False, True)]
+    serve = partial(afternoon.serve, spec, start, inputs.seed, script)
+    jobs = [partial(serve, offline) for offline in (False, True)]
     whole, cut = run_all(jobs, 2 * each_s, "services")
 
     rows, cut_rows = (_rows(_asked(spec, script, each), script.splits) for each in (whole, cut))

@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from wattgram_edge.programs.schedule import Regulation
 from wattgram_simulator.fleet.parallel import run_all
-from wattgram_simulator.fleet.spec import FleetSpec
+from wattgram_simulator.fleet.spec import FleetSpec, one_gateway
 from wattgram_simulator.output.result import Panel, Result
 from wattgram_simulator.scenarios.inputs import Inputs
 from wattgram_simulator.scenarios.signals import regulation_signal
@@ -21,7 +20,7 @@ _RUN_S = 1800
 
 
 class Spec(FleetSpec):
-    gateways: int = Field(default=1, ge=1, le=1)
+    gateways: Annotated[int, one_gateway("a coordinator sends packets, not thresholds")] = 1
     peak_share: float = Field(default=0.1, gt=0, le=1)
     """The regulation capacity, as a share of the peak under plain thermostats."""
     duration_s: float = Field(default=3600, ge=300, le=32 * 86400)
@@ -50,7 +49,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
     shared = inputs.surroundings(spec), inputs.seed, signal
     length_s = WARM_UP_S + signal.length_s
     (plain,) = run_all([partial(ignore, spec, *shared)], length_s, "thermostats")
-    order = Regulation(capacity_kw=spec.peak_share * float(plain.power_kw.max()))
+    order = {"capacity_kw": spec.peak_share * max(0.0, float(plain.power_kw.max()))}
     packets = spec.model_copy(
         update={"program": spec.program.model_copy(update={"name": "packets"})}
     )
@@ -67,7 +66,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
         summary={
             "devices": spec.devices,
             "signal": inputs.source("signal"),
-            "capacity_kw": order.capacity_kw,
+            "capacity_kw": order["capacity_kw"],
             **figures["Thresholds"],
             "simulated_s": sum(each.wear.simulated_s for each in (ours, pem, plain)),
             "pem": figures["PEM"],

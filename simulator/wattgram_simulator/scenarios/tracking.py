@@ -1,14 +1,15 @@
 """Runs of a fleet against a regulation signal, and their scores."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from wattgram_edge.programs.schedule import Regulation
 from wattgram_edge.scoring.pjm import hourly_scores, pjm_score
+from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Floats, Surroundings
-from wattgram_simulator.fleet.network import Network
+from wattgram_simulator.fleet.loop import Readings, play
 from wattgram_simulator.fleet.run import Fleet, Wear
 from wattgram_simulator.fleet.spec import FleetSpec
 from wattgram_simulator.output.result import Columns
@@ -16,6 +17,8 @@ from wattgram_simulator.scenarios.signals import Signal
 
 WARM_UP_S = 7200
 """An hour under thermostats, in which the baseline is learned, and an hour with a zero signal."""
+
+_COLUMNS = ("time_s", "power_kw", "reference_kw", "baseline_kw")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +31,12 @@ class Tracking:
     baseline_kw: Floats
     wear: Wear
 
+    @classmethod
+    def of(cls, columns: Columns, wear: Wear) -> Self:
+        return cls(**{name: columns[name] for name in _COLUMNS}, wear=wear)
+
     def columns(self) -> Columns:
-        names = ("time_s", "power_kw", "reference_kw", "baseline_kw")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in _COLUMNS}
 
     def figures(self) -> dict[str, Any]:
         moves = self.time_s, self.reference_kw - self.baseline_kw, self.power_kw - self.baseline_kw
@@ -44,33 +50,44 @@ class Tracking:
         }
 
 
-def follow(fleet: Fleet, network: Network, signal: Signal) -> Floats:
-    """Stream the signal. Return a row each of power, and of baseline and capacity as polled."""
-    rows = np.zeros((3, len(signal.values)))
-    for index, value in enumerate(signal.values.tolist()):
-        status = network.lead.status(fleet.now_s)
-        network.signal(fleet.now_ms, value)
-        rows[:, index] = fleet.step(signal.step_ms), status.baseline_kw, status.capacity_kw
-    return rows
+def follow(
+    fleet: Fleet,
+    aggregator: Aggregator,
+    signal: Signal,
+    after: Callable[[], Readings] | None = None,
+) -> Columns:
+    """Stream the signal, and poll for the baseline and the capacity that give the reference."""
+    values = signal.values.tolist()
+
+    def stream(row: int) -> Readings:
+        status = aggregator.status()
+        aggregator.signal(values[row])
+        return {"baseline_kw": status.baseline_kw or 0, "capacity_kw": status.capacity_kw or 0}
+
+    columns = play(fleet, len(values), signal.step_ms, before=stream, after=after)
+    columns["reference_kw"] = columns["baseline_kw"] - columns["capacity_kw"] * signal.values
+    return columns
 
 
 def track(
-    spec: FleetSpec, surroundings: Surroundings, seed: int, signal: Signal, order: Regulation
+    spec: FleetSpec,
+    surroundings: Surroundings,
+    seed: int,
+    signal: Signal,
+    order: Mapping[str, float],
 ) -> Tracking:
-    """Play the aggregator: send the instruction, stream the signal, and poll for the baseline."""
+    """Ask for regulation, with `order` as the request's fields, and follow the signal."""
     fleet = Fleet(spec, surroundings, seed, WARM_UP_S)
-    network = fleet.connect()
-    network.lead.schedule.add("regulation", order, -3600, signal.length_s)
-    fleet.run_until(0)
-    power_kw, baseline_kw, capacity_kw = follow(fleet, network, signal)
-    reference_kw = baseline_kw - capacity_kw * signal.values
-    return Tracking(signal.time_s, power_kw, reference_kw, baseline_kw, fleet.wear())
+    with Aggregator(fleet, fleet.connect()) as aggregator:
+        aggregator.instruct("regulation", -3600, signal.length_s, **order)
+        fleet.run_until(0)
+        return Tracking.of(follow(fleet, aggregator, signal), fleet.wear())
 
 
 def ignore(spec: FleetSpec, surroundings: Surroundings, seed: int, signal: Signal) -> Tracking:
     """The same appliances under plain thermostats, against their own mean power."""
     fleet = Fleet(spec, surroundings, seed, WARM_UP_S)
     fleet.run_until(0)
-    power_kw = np.array([fleet.step(signal.step_ms) for _ in signal.values])
+    power_kw = play(fleet, len(signal.values), signal.step_ms)["power_kw"]
     mean_kw = np.full(len(power_kw), power_kw.mean())
     return Tracking(signal.time_s, power_kw, mean_kw, mean_kw, fleet.wear())

@@ -2,21 +2,22 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from wattgram_edge.programs.schedule import Regulation
 from wattgram_edge.programs.transactive.program import Transactive
+from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Floats, Surroundings
+from wattgram_simulator.fleet.loop import Readings, play
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Fleet
-from wattgram_simulator.fleet.spec import FleetSpec
+from wattgram_simulator.fleet.spec import FleetSpec, one_gateway
 from wattgram_simulator.output.result import Panel, Result, Table
 from wattgram_simulator.scenarios.inputs import Inputs
 from wattgram_simulator.scenarios.signals import Signal, regulation_signal
-from wattgram_simulator.scenarios.tracking import Tracking
+from wattgram_simulator.scenarios.tracking import Tracking, follow
 
 FILES = ("signal", "draws", "weather")
 
@@ -28,7 +29,7 @@ _SIDES = ("off_to_on", "on_to_off")
 
 
 class Spec(FleetSpec):
-    gateways: int = Field(default=1, ge=1, le=1)
+    gateways: Annotated[int, one_gateway("one gateway holds the auctions")] = 1
     capacity_kw_per_device: float = Field(default=0.45, gt=0, le=100)
     """The regulation capacity, each way."""
     duration_s: float = Field(default=2400, ge=300, le=32 * 86400)
@@ -66,26 +67,22 @@ def _warm(spec: Spec, surroundings: Surroundings, seed: int) -> Fleet:
 def _regulate(spec: Spec, surroundings: Surroundings, seed: int, signal: Signal) -> _Run:
     fleet = _warm(spec, surroundings, seed)
     network = fleet.connect()
-    site = network.sites[0]
-    order = Regulation(capacity_kw=spec.capacity_kw)
-    site.schedule.add("regulation", order, 0, signal.length_s)
-    fleet.run_until(0, _WARM_UP_STEP_MS)
-    program = site.program
+    program = network.sites[0].program
     assert isinstance(program, Transactive)
-    power_kw, baseline_kw = np.zeros((2, len(signal.values)))
     names = [f"{side}_{unit}" for side in _SIDES for unit in ("price", "kw", "winners")]
-    auctions = {name: np.zeros(len(signal.values)) for name in names}
-    for index, value in enumerate(signal.values.tolist()):
-        baseline_kw[index] = site.status(fleet.now_s).baseline_kw
-        network.signal(fleet.now_ms, value)
-        power_kw[index] = fleet.step(signal.step_ms)
+
+    def read() -> Readings:
         figures = program.figures()
-        for name in names:
-            auctions[name][index] = figures.get(name, 0)
-    reference_kw = baseline_kw - spec.capacity_kw * signal.values
-    tracking = Tracking(signal.time_s, power_kw, reference_kw, baseline_kw, fleet.wear())
-    # The last period is settled once the instruction has ended.
-    fleet.step()
+        return {name: figures.get(name, 0) for name in names}
+
+    with Aggregator(fleet, network) as aggregator:
+        aggregator.instruct("regulation", 0, signal.length_s, capacity_kw=spec.capacity_kw)
+        fleet.run_until(0, _WARM_UP_STEP_MS)
+        columns = follow(fleet, aggregator, signal, read)
+        tracking = Tracking.of(columns, fleet.wear())
+        # The last period is settled once the instruction has ended.
+        fleet.step()
+    auctions = {name: columns[name] for name in names}
     ledger, paid = program.ledger, program.ledger.total()
     money = {
         "charged": ledger.charged,
@@ -99,7 +96,7 @@ def _regulate(spec: Spec, surroundings: Surroundings, seed: int, signal: Signal)
 def _ignore(spec: Spec, surroundings: Surroundings, seed: int, signal: Signal) -> Tracking:
     fleet = _warm(spec, surroundings, seed)
     fleet.run_until(0, _WARM_UP_STEP_MS)
-    power_kw = np.array([fleet.step(signal.step_ms) for _ in signal.values])
+    power_kw = play(fleet, len(signal.values), signal.step_ms)["power_kw"]
     return Tracking(signal.time_s, power_kw, power_kw, power_kw, fleet.wear())
 
 
