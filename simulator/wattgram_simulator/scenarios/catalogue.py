@@ -19,6 +19,7 @@ _BUILT_IN = Path(__file__).parent / "builtin"
 class _Heading(BaseModel):
     kind: str
     description: str = ""
+    requests: object = None
 
 
 def built_in() -> dict[str, str]:
@@ -45,9 +46,14 @@ def module_of(kind: str) -> Any:
 def load_spec(scenario: str, overrides: Mapping[str, str], files: Collection[str]) -> Any:
     """Return the `Spec` of its kind, which must have a use for each kind of file given."""
     path = locate(scenario)
-    kind = load_toml(path, _Heading).kind
+    heading = load_toml(path, _Heading)
+    kind = heading.kind
     if kind not in (kinds := built_in()):
         raise InputError(f"{path}: kind must be one of {', '.join(kinds)}, not {kind!r}")
+    if heading.requests is not None and kind != "requests":
+        raise InputError(
+            f'{path}: a {kind} scenario sends its own requests. For yours, write kind = "requests"'
+        )
     if overrides.get("kind", kind) != kind:
         raise InputError("the kind cannot be set: name a scenario of that kind instead")
     module = module_of(kind)

@@ -1,6 +1,6 @@
 """The mains frequency of a run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,9 @@ class Record:
 
 def frequency_record(inputs: Inputs) -> Record:
     """The whole of the user's record, or a synthetic event."""
+    if "signal" in inputs.files:
+        # `step_s` is then the signal's. It would stretch an event whose times have no unit.
+        inputs = replace(inputs, options=replace(inputs.options, step_s=None))
     series = inputs.read("frequency")
     if series is None:
         inputs.tell("No --frequency given: using a synthetic event, not a recorded one.")

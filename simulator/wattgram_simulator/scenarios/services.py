@@ -51,9 +51,7 @@ class _Asked:
 
 
 def _script(spec: Spec, inputs: Inputs) -> Script:
-    # With both files `step_s` is the signal's. It would stretch an event whose times have no unit.
-    unspaced = replace(inputs, options=replace(inputs.options, step_s=None))
-    record = frequency_record(unspaced if "signal" in inputs.files else inputs)
+    record = frequency_record(inputs)
     signal = regulation_signal(inputs, max(spec.hours * 3600, record.length_s))
     if spec.offline_s >= signal.length_s:
         raise InputError(
