@@ -194,15 +194,18 @@ def _simulate(spec: Spec, surroundings: Surroundings, seed: int, reference_kw: F
     tanks, (low_c, high_c) = fleet.appliances.tanks, spec.heaters.working_c
     forecast_s = []
 
-    def observe(_: float) -> None:
-        watcher.observe(fleet.now_s)
+    def observe_within_row(_: float) -> None:
+        if fleet.now_s % _ROW_S:
+            watcher.observe(fleet.now_s)
 
-    def send_target(row: int) -> None:
-        now, target_kw = fleet.now_s, float(reference_kw[row])
+    def begin_row(row: int) -> None:
+        now = fleet.now_s
         if now >= spec.granted_s and (now - spec.granted_s) % spec.target_s == 0:
+            target_kw = float(reference_kw[row])
             hold_s = watcher.hold_s(now, target_kw, spec.target_s)
             forecast_s.append(math.nan if hold_s is None else hold_s)
             aggregator.request(op="target", power_kw=target_kw, duration_s=spec.target_s)
+        watcher.observe(now)
 
     def read() -> Readings:
         charge = (np.average(tanks.mean_c, weights=tanks.volume_l) - low_c) / (high_c - low_c)
@@ -217,9 +220,17 @@ def _simulate(spec: Spec, surroundings: Surroundings, seed: int, reference_kw: F
         # With a target that the fleet cannot reach, every request is granted.
         unreachable_kw = 2 * fleet.appliances.rated_w.sum() / 1000
         aggregator.instruct("target", fleet.now_s, math.inf, power_kw=unreachable_kw)
-        watched = partial(play, fleet, row_ms=1000 * _ROW_S, step_ms=_PHYSICS_MS, each_step=observe)
-        watched(_WARM_UP_S // _ROW_S)
-        rows = watched(len(reference_kw), before=send_target, after=read)
+        # The warm-up is watched too, and its rows are dropped.
+        for count in _WARM_UP_S // _ROW_S, len(reference_kw):
+            rows = play(
+                fleet,
+                count,
+                1000 * _ROW_S,
+                _PHYSICS_MS,
+                before=begin_row,
+                each_step=observe_within_row,
+                after=read,
+            )
     return _Run(
         rows["power_kw"], rows["mean_c"], rows["charge"], rows["estimate"], forecast_s, fleet.wear()
     )
