@@ -142,7 +142,7 @@ def serve(
     event_s = event_rows.start * step_s
     edges_s = crossings_s(record.time_s, record.hz)
     event_kw: list[float] = []
-    armed_kw = []
+    armed_kw: list[float] = []
     shortfall_kw = dict.fromkeys(SERVICES, 0.0)
 
     def before(row: int) -> Readings:

@@ -101,8 +101,11 @@ def _try(state: _State, baseline_kw: list[float], change_kw: float, whole: bool)
     held = change_kw != 0
     with Aggregator(fleet, network) if change_kw else nullcontext() as aggregator:
         if aggregator:
-            profile = {"profile_kw": [max(0.0, kw) for kw in targets_kw], "step_s": _ROW_S}
-            aggregator.request(op="baseline", duration_s=len(targets_kw) * _ROW_S, **profile)
+            profile_kw = [max(0.0, kw) for kw in targets_kw]
+            length_s = len(profile_kw) * _ROW_S
+            aggregator.request(
+                op="baseline", profile_kw=profile_kw, step_s=_ROW_S, duration_s=length_s
+            )
         else:
             fleet.disconnect()
         for target_kw in targets_kw:

@@ -42,11 +42,11 @@ def test_a_group_follows_a_signal_and_one_gateway_sheds_on_a_low_grid(tmp_path):
     signal, record = tmp_path / "signal.csv", tmp_path / "hz.csv"
     rows = range(0, 600, 2)
     signal.write_text("time_s,signal\n" + "".join(f"{t},{np.sin(t / 60):.3f}\n" for t in rows))
-    record.write_text("time_s,hz\n" + "".join(f"{t},{60 - 0.5 * (t > 500)}\n" for t in rows))
+    record.write_text("time_s,hz\n" + "".join(f"{t},{60 - 0.1 * (t > 500)}\n" for t in rows))
     file = scenario(
         tmp_path,
         'at_s = 0\nop = "regulation"\nbaseline_kw = 50\ncapacity_kw = 20\nexpires = 600',
-        'at_s = 300\ngateway = 1\nop = "arm"\nunder_kw = 9\nduration_s = 600',
+        'at_s = 300\ngateway = 1\nop = "arm"\nunder_kw = 9\nfull_mhz = 80\nexpires = 600',
         'at_s = 540\ngateway = 1\nop = "status"',
         'at_s = 540\ngateway = 0\nop = "status"',
     )
