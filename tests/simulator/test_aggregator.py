@@ -14,6 +14,7 @@ from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Surroundings
 from wattgram_simulator.fleet.loop import play
 from wattgram_simulator.fleet.run import Fleet
+from wattgram_simulator.fleet.snapshot import Snapshot
 from wattgram_simulator.fleet.spec import FleetSpec
 from wattgram_simulator.fleet.weather import synthetic_day
 from wattgram_simulator.scenarios.catalogue import load_spec
@@ -86,3 +87,11 @@ def test_a_group_holds_a_ramp(tmp_path):
 def test_each_gateway_of_a_group_holds_its_share_of_a_reserve(tmp_path):
     summary, _ = simulate(tmp_path, "contingency", devices=200, gateways=2, duration_s=40)
     assert summary["nadir_hz"] > summary["nadir_without_hz"] + 0.1
+
+
+def test_a_connected_fleet_can_be_saved_and_played_twice():
+    fleet = small_fleet(30)
+    fleet.connect()
+    saved = Snapshot(fleet)
+    first, second = (play(saved.restore(), 5, 60_000)["power_kw"] for _ in range(2))
+    assert first.any() and np.array_equal(first, second)

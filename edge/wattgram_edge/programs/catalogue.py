@@ -1,6 +1,8 @@
 """The programs that a gateway can run. A new one is a module, and a line or two here."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, field_validator
 
@@ -31,10 +33,21 @@ class ProgramConfig(BaseModel):
         return name
 
 
+def _packets(levers: Levers, _: ProgramConfig) -> Program:
+    return Pem(levers)
+
+
+def _from_table(
+    kind: Callable[[Levers, Any], Program], table: str, levers: Levers, config: ProgramConfig
+) -> Program:
+    return kind(levers, getattr(config, table))
+
+
+# No lambdas: the simulator pickles a site, with its programs, to branch a run.
 PROGRAMS: dict[str, Callable[[Levers, ProgramConfig], Program]] = {
-    "packets": lambda levers, _: Pem(levers),
-    "thresholds": lambda levers, config: Thresholds(levers, config.thresholds),
-    "priority": lambda levers, config: Priority(levers, config.priority),
-    "market": lambda levers, config: Market(levers, config.market),
-    "transactive": lambda levers, config: Transactive(levers, config.transactive),
+    "packets": _packets,
+    "thresholds": partial(_from_table, Thresholds, "thresholds"),
+    "priority": partial(_from_table, Priority, "priority"),
+    "market": partial(_from_table, Market, "market"),
+    "transactive": partial(_from_table, Transactive, "transactive"),
 }
