@@ -20,6 +20,7 @@ CHANGED = {
     "wattgram_edge.programs.ramping": {"surplus_wh", "RampingIndex.update"},
     "wattgram_firmware.settings.table": {"follow"},
     "wattgram_simulator.scenarios.afternoon": {"Outcome", "thermostats", "play"},
+    "wattgram_simulator.scenarios.armed": {"ArmedFleet"},
 }
 
 
