@@ -11,6 +11,7 @@ from wattgram_protocols.mqtt.requests import Request, Time
 
 __all__ = [
     "AHEAD_STEP_S",
+    "DUTIES",
     "LONGEST_OFFER_S",
     "Battery",
     "BatteryRequest",
@@ -21,6 +22,8 @@ __all__ = [
 
 LONGEST_OFFER_S = 4 * 3600
 AHEAD_STEP_S = 900
+DUTIES = (0.05, 0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85, 0.95)
+"""Shares of the time that rooms may run."""
 
 
 class Battery(BaseModel):
@@ -65,6 +68,10 @@ class Battery(BaseModel):
     rooms_up_kwh: float = 0.0
     """What the rooms could take, within their bands."""
     rooms_down_kwh: float = 0.0
+    rooms_up_by_duty_kwh: tuple[float, ...] = Field(default=(), max_length=len(DUTIES))
+    """The same if they end up running for each of `DUTIES`, which sets how far their air swings."""
+    rooms_down_by_duty_kwh: tuple[float, ...] = Field(default=(), max_length=len(DUTIES))
+    """This counts air that drifts past its bound in a minimum off time."""
     rooms_lag_h: float = 0.0
     """Their air meets a bound while their walls still hold this many hours of a change."""
 
@@ -88,7 +95,7 @@ class Battery(BaseModel):
         parts = list(batteries)
         series = {
             name: zip_longest(*(getattr(part, name) for part in parts), fillvalue=0.0)
-            for name in ("ahead_kw", "rooms_kw")
+            for name in ("ahead_kw", "rooms_kw", "rooms_up_by_duty_kwh", "rooms_down_by_duty_kwh")
         }
         names = cls.model_fields.keys() - series.keys()
         sums: dict[str, Any] = {

@@ -22,7 +22,6 @@ _TRACE_S = 3000.0
 _MOST_TRACES = 100
 # In one count, so that none holds up the gateway.
 _MOST_FITS = 10
-_FIRST_LAG_S = 300.0
 # Until a board has reported for this long, its first reading weighs too much in the demand.
 _SETTLED_S = 600.0
 
@@ -67,14 +66,13 @@ class Learner:
     def follow(self, now: float) -> None:
         """Take in the reports that have come since the last call."""
         house = self._rooms.house
-        lag_s = house.lag_s if house else _FIRST_LAG_S
         for board in reversed(self._levers.roster.boards.values()):
             if board.heard_s < self._observed_s:
                 break
             track = self._tracks.get(board.id)
             if track is None or not track.fits(board.report):
                 track = self._tracks[board.id] = Track(board)
-            track.hear(board, lag_s)
+            track.hear(board, house)
         self._observed_s = now
 
     def battery(self, now: float) -> Battery:
@@ -111,7 +109,7 @@ class Learner:
                 use.drawn_wh += track.drawn_wh
                 use.opted_out_w += report.power_w if board.charge.needy else board.opted_out_w
                 use.needed_wh += track.drawn_wh - track.stored_wh(report, house)
-            track.drawn_wh = track.stored_c = track.settled_w = 0.0
+            track.drawn_wh = track.stored_c = track.walls_stored_c = 0.0
         span_s = now - self._counted_s
         # A room that a ramp keeps warmer or cooler needs what it would not otherwise.
         shifted = levers.reference.shifting and levers.roster.less_wh + levers.roster.more_wh >= 1
@@ -121,8 +119,10 @@ class Learner:
                 if use.rated_w:
                     kw = use.means_kw(span_s, alone)
                     levers.forecaster.add(now, kind, span_s, *kw)
-        if span_s < _SETTLED_S and levers.roster.other_w:
-            levers.forecaster.add(now, METER, span_s, 1, levers.roster.other_w / 1000, 0)
+        if span_s < _SETTLED_S:
+            levers.forecaster.check_weather(now, span_s)
+            if levers.roster.other_w:
+                levers.forecaster.add(now, METER, span_s, 1, levers.roster.other_w / 1000, 0)
         self._trace_rooms(now)
         self._counted_s, self._battery = now, None
 
@@ -146,37 +146,46 @@ class Learner:
         outlook = (
             fleet.forecast if fleet and fleet.forecast.watched_s >= SHORTEST_RECORD_S else None
         )
-        stock, learning_w, fixed_w = Stock(), 0, 0
+        tanks, rooms, learning_w, fixed_w = Stock(), Stock(), 0, 0
         for board in levers.roster:
             track = self._tracks.get(board.id) or Track(board)
             if not board.capacity_wh:
                 fixed_w += board.report.power_w
                 continue
             if track.tank:
-                stock.add_tank(board, track)
+                tanks.add_tank(board, track)
             else:
-                stock.add_room(board, track, house)
+                rooms.add_room(board, track, house)
             if not outlook or now - track.since_s < _LEARNED_S:
                 learning_w += board.report.rated_w
         recent_kw = levers.reference.baseline.demand_kw() - levers.reference.declarations.other_kw
         baseline_kw = outlook.demand_kw[0] if outlook else max(0.0, recent_kw)
+        rated_kw = (tanks.rated_w + rooms.rated_w) / 1000
+        energy_kwh = (tanks.energy_wh + rooms.energy_wh) / 1000
+        less_kwh = (tanks.less_wh + rooms.less_wh) / 1000
+        more_kwh = (tanks.more_wh + rooms.more_wh) / 1000
+        storage_wh_per_c = max(1.0, tanks.storage_wh_per_c + rooms.storage_wh_per_c)
+        of_tanks = tanks.tanks_reach()
+        of_rooms = rooms.rooms_reach(house, levers.packets.policy.packet_s)
         battery = Battery(
             baseline_kw=baseline_kw,
-            up_kw=max(0.0, (stock.rated_w + fixed_w) / 1000 - baseline_kw),
+            up_kw=max(0.0, rated_kw + fixed_w / 1000 - baseline_kw),
             down_kw=max(0.0, baseline_kw - fixed_w / 1000),
-            energy_kwh=stock.energy_wh / 1000,
-            lowest_kwh=-(stock.bottom_wh + stock.less_wh) / 1000,
-            highest_kwh=(stock.top_wh + stock.more_wh) / 1000,
-            leak_per_h=stock.loss_w_per_c / max(1.0, stock.storage_wh_per_c),
-            less_kwh=stock.less_wh / 1000,
-            more_kwh=stock.more_wh / 1000,
-            rated_kw=stock.rated_w / 1000,
+            energy_kwh=energy_kwh,
+            lowest_kwh=energy_kwh - of_tanks.down_kwh - of_rooms.down_kwh - less_kwh,
+            highest_kwh=energy_kwh + of_tanks.up_kwh + of_rooms.up_kwh + more_kwh,
+            leak_per_h=(tanks.loss_w_per_c + rooms.loss_w_per_c) / storage_wh_per_c,
+            less_kwh=less_kwh,
+            more_kwh=more_kwh,
+            rated_kw=rated_kw,
             learning_kw=learning_w / 1000,
             unshaped_kw=baseline_kw,
-            tanks=stock.tanks,
-            rooms_rated_kw=stock.rooms_rated_w / 1000,
-            rooms_up_kwh=stock.rooms_up_wh / 1000,
-            rooms_down_kwh=stock.rooms_down_wh / 1000,
+            tanks=tanks.count,
+            rooms_rated_kw=rooms.rated_w / 1000,
+            rooms_up_kwh=of_rooms.up_kwh,
+            rooms_down_kwh=of_rooms.down_kwh,
+            rooms_up_by_duty_kwh=of_rooms.up_by_duty_kwh,
+            rooms_down_by_duty_kwh=of_rooms.down_by_duty_kwh,
             rooms_lag_h=house.hours_per_c * house.swing_c if house else 0.0,
         )
         return with_outlook(battery, outlook) if outlook else battery

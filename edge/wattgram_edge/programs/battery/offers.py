@@ -13,15 +13,18 @@ import math
 from collections.abc import Iterator
 from statistics import fmean
 
+import numpy as np
+
+from wattgram_edge.programs.battery.cycles import REQUEST_S
 from wattgram_edge.programs.battery.other_load import OtherLoad
-from wattgram_edge.programs.battery.stock import REQUEST_S
-from wattgram_protocols.mqtt.battery import AHEAD_STEP_S, LONGEST_OFFER_S, Battery, Offer
+from wattgram_protocols.mqtt.battery import AHEAD_STEP_S, DUTIES, LONGEST_OFFER_S, Battery, Offer
 
 _STEP_S = 300
 _SHORTEST_S = 600
 # Demand is this many standard deviations against the change in one offer out of twenty.
 _DEVIATIONS = 1.645
 _LITTLE = 1e-6
+_ENDS = np.array((0, *DUTIES, 1))
 
 
 def offer(battery: Battery, duration_s: float, other: OtherLoad | None = None) -> Offer:
@@ -53,17 +56,21 @@ def _bounds_kw(
         rooms_kw = [_at(battery.rooms_kw, step) for step in steps]
         demand_kw = [battery.demand_kw(step * AHEAD_STEP_S) for step in steps]
         tanks_kw = [max(_LITTLE, kw - own) for kw, own in zip(demand_kw, rooms_kw, strict=True)]
-        by_rooms_kw = _rooms_kw(battery, down, kept_h, fmean(rooms_kw))
-        by_tanks_kw = (_tanks_down_kw if down else _tanks_up_kw)(battery, kept_h, tanks_kw)
+        by_rooms_kw = _rooms_kw(battery, down, kept_h, rooms_kw[-1])
+        by_tanks_kw = (_tanks_down_kw if down else _tanks_up_kw)(battery, hours, tanks_kw)
         kw = by_rooms_kw + by_tanks_kw
         # Any store averages chance out on the way up. On the way down a draw opts its tank out,
         # and only the rooms can make up for that.
-        stored = by_rooms_kw / max(kw, _LITTLE) if down else 1.0
+        stored = min(1.0, max(0.0, by_rooms_kw) / max(kw, _LITTLE)) if down else 1.0
         averaged_h = stored * hours + (1 - stored) * _STEP_S / 3600
         error_kw = math.hypot(battery.noise_kw / math.sqrt(averaged_h), battery.doubt_kw)
         # A site's limit caps the change, but has no bearing on what its appliances can take.
         rise_kw = demand_kw[-1] - battery.baseline_kw
         cap_kw = battery.down_kw + rise_kw if down else battery.up_kw - max(0.0, rise_kw)
+        if down:
+            # Air that drifts past its bound may make up for an error, but is never planned on.
+            within_kw = battery.rooms_down_kwh / (kept_h + abs(battery.rooms_lag_h))
+            cap_kw = min(cap_kw, by_tanks_kw + within_kw)
         if other:
             error_kw = math.hypot(error_kw, fmean(_at(other.doubt_kw, step) for step in steps))
             # A baseline cannot be less than 0, and the site's limit is on its meter.
@@ -78,9 +85,14 @@ def _bounds_kw(
 
 def _rooms_kw(battery: Battery, down: bool, hours: float, demand_kw: float) -> float:
     """A room's air runs ahead of its walls, and meets the bound first."""
-    left_kwh = battery.rooms_down_kwh if down else battery.rooms_up_kwh
-    reach_kw = demand_kw if down else battery.rooms_rated_kw - demand_kw
-    return max(0.0, min(reach_kw, left_kwh / (hours + abs(battery.rooms_lag_h))))
+    left_kwh = battery.rooms_down_by_duty_kwh if down else battery.rooms_up_by_duty_kwh
+    if len(left_kwh) != len(DUTIES):
+        return 0.0
+    # From all off to all on, or the reverse: the first change that takes more than is left.
+    duties = _ENDS[::-1] if down else _ENDS
+    change_kw = (duties * battery.rooms_rated_kw - demand_kw) * (-1 if down else 1)
+    over_kwh = change_kw * (hours + abs(battery.rooms_lag_h)) - np.interp(duties, DUTIES, left_kwh)
+    return float(np.interp(0, np.maximum.accumulate(over_kwh), change_kw))
 
 
 def _tanks_down_kw(battery: Battery, hours: float, demand_kw: list[float]) -> float:
@@ -102,6 +114,9 @@ def _tanks_up_kw(battery: Battery, hours: float, demand_kw: list[float]) -> floa
     lag_h = math.sqrt(REQUEST_S / 3600 * max(0.0, span_kwh) / rated_kw)
     # By the end of the first step, a tank that is half full has had this chance to ask.
     reach_kw = -math.expm1(-_STEP_S / REQUEST_S) * rated_kw / 2 - demand_kw[-1]
+    # Some tanks are always making up for a draw: the mean backlog of a queue at each.
+    chance_kw2 = battery.noise_kw**2 * demand_kw[-1] / fmean(demand_kw)
+    left_kwh -= abs(battery.tanks) * chance_kw2 / 2 / max(_LITTLE, rated_kw - demand_kw[-1])
     return min(reach_kw, (left_kwh - lag_h * demand_kw[-1]) / (hours + lag_h))
 
 

@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 _LAGS_S = np.geomspace(120, 900, 16)
-_KEPT_TRACES = 200
+_KEPT_TRACES = 1000
 _SLOWEST_C_PER_H = 0.5
-_SETTLING_S = 900
-_FEWEST_STEPS = 8
+_FEWEST_READINGS = 10
+_FEWEST_SWITCHES = 2
 _FEWEST_TRACES = 3
 
 
@@ -38,6 +38,15 @@ class House(NamedTuple):
     """How far the air moves from the structure when the equipment starts."""
     lag_s: float
 
+    @property
+    def walls_s(self) -> float:
+        """The time in which the structure follows the air."""
+        return self.lag_s + 3600 * self.hours_per_c * self.swing_c
+
+    def stirred_c(self, air_c: float, walls_c: float) -> float:
+        """The temperature at which the two masses would meet."""
+        return walls_c + (air_c - walls_c) * self.lag_s / self.walls_s
+
 
 class Rooms:
     """Fits each trace by least squares, at the best of a few lags. `house` is the median fit."""
@@ -49,25 +58,27 @@ class Rooms:
     def learn(self, trace: Sequence[Reading]) -> None:
         """Take about an hour of one board's reports."""
         time_s, level_c, on = np.array(trace, dtype=float).T
-        # Until then `felt` depends on what came before the trace.
-        first = int(np.searchsorted(time_s, time_s[0] + _SETTLING_S))
-        if len(trace) - first < _FEWEST_STEPS or np.ptp(on[first:]) == 0:
+        if len(trace) < _FEWEST_READINGS or np.count_nonzero(np.diff(on)) < _FEWEST_SWITCHES:
             return
+        time_s -= time_s[0]
         spans_s = np.diff(time_s)
         kept = np.exp(-spans_s[:, None] / _LAGS_S)
-        felt = np.full((len(trace), len(_LAGS_S)), np.average(on[:-1], weights=spans_s))
+        felt = np.zeros((len(trace), len(_LAGS_S)))
         for step, share in enumerate(kept):
             felt[step + 1] = on[step] + (felt[step] - on[step]) * share
-        columns = np.empty((len(_LAGS_S), len(trace) - first, 3))
-        columns[..., 0] = np.append(0, np.cumsum(on[:-1] * spans_s / 3600))[first:]
-        columns[..., 1] = felt[first:].T
-        columns[..., 2] = level_c[first:]
-        # Take out the start and the need, which drifts with the weather.
-        drift, _ = np.linalg.qr(np.vander((time_s[first:] - time_s[first]) / 3600, 3))
-        columns -= drift @ (drift.T @ columns)
+        columns = np.empty((len(_LAGS_S), len(trace), 3))
+        columns[..., 0] = np.append(0, np.cumsum(on[:-1] * spans_s / 3600))
+        columns[..., 1] = felt.T
+        columns[..., 2] = level_c
+        # Take out what is not known: the start, the need, and what was felt before the trace.
+        unknown = np.ones_like(columns)
+        unknown[..., 1] = time_s / 3600
+        unknown[..., 2] = np.exp(-time_s / _LAGS_S[:, None])
+        basis, _ = np.linalg.qr(unknown)
+        columns -= basis @ (basis.transpose(0, 2, 1) @ columns)
         moments = columns.transpose(0, 2, 1) @ columns
         gains = (np.linalg.pinv(moments[:, :2, :2]) @ moments[:, :2, 2:])[..., 0]
-        best = int(np.argmax((gains * moments[:, :2, 2]).sum(axis=1)))
+        best = int(np.argmin(moments[:, 2, 2] - (gains * moments[:, :2, 2]).sum(axis=1)))
         c_per_hour, swing_c = gains[best].tolist()
         self.add_fits([(c_per_hour, swing_c, float(_LAGS_S[best]))])
 

@@ -10,6 +10,8 @@ from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
 
 _DUTY_S = 2400.0
+# Until the site's houses have been learned.
+_FIRST_WALLS_S = 1800.0
 
 
 def _level_c(board: Board) -> float:
@@ -20,11 +22,11 @@ def _level_c(board: Board) -> float:
 
 
 class Track:
-    """`drawn_wh`, `stored_c` and `settled_w` add up until the learner takes them."""
+    """`drawn_wh`, `stored_c` and `walls_stored_c` add up until the learner takes them."""
 
     __slots__ = (
-        "_felt_w", "_heard_s", "_level_c", "_power_w", "drawn_wh", "kind", "lock_s",
-        "mean_w", "settled_w", "since_s", "stored_c", "tank", "trace",
+        "_heard_s", "_level_c", "_power_w", "drawn_wh", "kind", "lock_s",
+        "mean_w", "since_s", "stored_c", "tank", "trace", "walls_behind_c", "walls_stored_c",
     )  # fmt: skip
 
     def __init__(self, board: Board) -> None:
@@ -32,12 +34,14 @@ class Track:
         self.tank: bool = report.set_mc >= COOLEST_TANK_MC
         self.kind = kind_of(report)
         self.since_s = self._heard_s = board.heard_s
-        self.drawn_wh = self.stored_c = self.settled_w = 0.0
+        self.drawn_wh = self.stored_c = self.walls_stored_c = 0.0
+        self.walls_behind_c = 0.0
+        """How much less charged a room's structure is than its air."""
         self.mean_w = 0.0
         self.lock_s = [0, 0]
         """The longest that it has been held off, and on."""
         self.trace: list[Reading] | None = None
-        self._power_w = self._felt_w = float(report.power_w)
+        self._power_w = float(report.power_w)
         self._level_c = _level_c(board) if board.capacity_wh else None
 
     def fits(self, report: Report) -> bool:
@@ -50,17 +54,13 @@ class Track:
             return float(self.stored_c * report.storage_wh_per_c)
         if house is None:
             return 0.0
-        return float(
-            house.hours_per_c * (self.stored_c * report.rated_w - house.swing_c * self.settled_w)
-        )
+        stored_c = house.stirred_c(self.stored_c, self.walls_stored_c)
+        return float(house.hours_per_c * report.rated_w * stored_c)
 
-    def hear(self, board: Board, lag_s: float) -> None:
+    def hear(self, board: Board, house: House | None) -> None:
         report, span_s = board.report, board.heard_s - self._heard_s
         if span_s > 0:
             self.drawn_wh += self._power_w * span_s / 3600
-            settled_w = (self._felt_w - self._power_w) * math.expm1(-span_s / lag_s)
-            self._felt_w += settled_w
-            self.settled_w += settled_w
             window_s = max(span_s, min(_DUTY_S, board.heard_s - self.since_s))
             self.mean_w += (self._power_w - self.mean_w) * span_s / window_s
         self._heard_s, self._power_w = board.heard_s, report.power_w
@@ -75,6 +75,15 @@ class Track:
         level_c = _level_c(board)
         if self._level_c is not None:
             self.stored_c += level_c - self._level_c
+            if not self.tank:
+                self._follow_air(level_c - self._level_c, span_s, house)
         self._level_c = level_c
         if self.trace is not None and span_s > 0:
             self.trace.append(Reading(board.heard_s, level_c, on))
+
+    def _follow_air(self, risen_c: float, span_s: float, house: House | None) -> None:
+        """The air is taken to have moved evenly since the last report."""
+        lags = max(1e-6, span_s / (house.walls_s if house else _FIRST_WALLS_S))
+        behind_c = self.walls_behind_c * math.exp(-lags) - risen_c * math.expm1(-lags) / lags
+        self.walls_stored_c += risen_c + self.walls_behind_c - behind_c
+        self.walls_behind_c = behind_c

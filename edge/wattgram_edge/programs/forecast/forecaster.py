@@ -58,6 +58,12 @@ class Forecaster:
             Spell(middle_s, kind, span_s, rated_kw, kw, opted_out_kw, known_c, refill_kw)
         )
 
+    def check_weather(self, now: float, span_s: float) -> None:
+        """Record what is needed to measure the weather forecast's error. Call it every `span_s`."""
+        unix_s = math.floor(now + self._unix_s)
+        for spell in outdoors.checks(self._schedule.entries, now, unix_s, span_s):
+            self.history.add(spell)
+
     def record_kw(self, now: float, kind: str) -> Floats:
         """Its demand in each half hour up to the one under way, with NaN in the gaps."""
         unix_s = now + self._unix_s
@@ -82,14 +88,14 @@ class Forecaster:
         unix_s = now + self._unix_s
         spells = self.history.of(kind, unix_s)
         ahead_s = (unix_s // STEP_S + np.arange(STEPS)) * STEP_S
-        middle_s = np.maximum(now, ahead_s + STEP_S / 2 - self._unix_s)
-        ahead_c = outdoors.forecast_c(self._schedule.entries, middle_s)
+        after_s = np.maximum(0, ahead_s + STEP_S / 2 - unix_s)
+        ahead = outdoors.expect(self._schedule.entries, self.history, now, unix_s, after_s)
         starts_s = [spell.start_s for spell in spells] + ahead_s.tolist()
         times = Times(
             np.array([self._local_step(start_s) for start_s in starts_s]),
             self._has_clock,
-            outdoors.filled_c(spells, ahead_s, ahead_c),
-            ~np.isnan(ahead_c),
+            outdoors.filled_c(spells, ahead_s, ahead.outdoor_c),
+            ahead.error_c,
         )
         expected = self._habits[kind].expect(spells, times, rated_kw)
         return Forecast.model_construct(

@@ -27,7 +27,6 @@ _FIRST_ROUNDS = 6
 _MOST_DUTY = 100
 # Hours in which a house's walls follow the air outside.
 _WALLS_H = 3.0
-_WEATHER_ERROR_C, _UNFORECAST_ERROR_C = 1.5, 3.0
 
 
 class Times(NamedTuple):
@@ -38,8 +37,8 @@ class Times(NamedTuple):
     known: bool
     """Whether that is the real time of day."""
     outdoor_c: Floats | None
-    told: NDArray[np.bool_]
-    """Which of the steps ahead a weather forecast covers."""
+    error_c: Floats
+    """The outdoor temperature's standard error, for the steps ahead."""
 
 
 class Expected(NamedTuple):
@@ -96,9 +95,7 @@ class Habits:
         # Every site starts from the same typical day, and has the same weather.
         shared = doubt**2 / before
         if self._kind in (HEATING, COOLING):
-            error_c = np.where(times.told, _WEATHER_ERROR_C, _UNFORECAST_ERROR_C)
-            reached = -np.expm1(-np.arange(total - count) * _STEP_H / _WALLS_H)
-            shared = doubt = doubt + (error_c * reached / DESIGN_C) ** 2 * (mean[:, 0] > 0)
+            shared = doubt = doubt + (times.error_c / DESIGN_C) ** 2 * (mean[:, 0] > 0)
         duties = mean[:, 0], np.sqrt(doubt + noise[count:]), np.sqrt(shared), *mean.T[1:]
         return Expected(*(rated_kw * duty for duty in duties))
 

@@ -11,9 +11,10 @@ from wattgram_protocols.mqtt.forecast import STEP_S
 KEPT_S = 14 * 86400
 
 TANKS, HEATING, COOLING, OTHER = KINDS = ("tanks", "heating", "cooling", "other")
-METER = "meter"
-"""Not a kind of appliance: its demand is what a site meter shows beyond the boards."""
-MOST_SPELLS = (len(KINDS) + 1) * KEPT_S // STEP_S
+METER, MEASURED, FORETOLD = _OTHER_RECORDS = ("meter", "measured", "foretold")
+"""Kept in the same way: what a site meter shows beyond the boards, as a demand, and the outdoor
+temperature as it was measured and as it had been foretold."""
+MOST_SPELLS = len(KINDS + _OTHER_RECORDS) * KEPT_S // STEP_S
 
 _WARMEST_FRIDGE_MC = 15_000
 
