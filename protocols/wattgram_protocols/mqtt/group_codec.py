@@ -38,6 +38,7 @@ def decode_batch(payload: bytes) -> Batch | None:
     if battery := batch.battery:
         sizes += [battery.up_kw, battery.down_kw, battery.leak_per_h, *battery.rooms_kw]
         sizes += map(abs, battery.ahead_kw)
+        sizes += map(abs, battery.rooms_up_by_duty_kwh + battery.rooms_down_by_duty_kwh)
         sizes += (abs(value) for value in vars(battery).values() if not isinstance(value, tuple))
     sound = _in_range(sizes) and all(0 <= urgency <= 100 for _, urgency in offers)
     sound &= len(batch.holds or ()) <= MAX_PASSED

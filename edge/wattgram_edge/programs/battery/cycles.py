@@ -29,8 +29,8 @@ class Cycles(NamedTuple):
         """When every request is granted: it runs to the bound, rests, and asks again."""
         least_c = HYSTERESIS * self.band_c / 2
         if duty * self.off_s > (1 - duty) * self.packet_s:
-            # The rests between packets leave it no time to gain, so it does well to keep its place.
-            least_c = self.band_c / 2
+            # It needs more than the rests between packets allow, so it sinks until it opts out.
+            return self.band_c - least_c
         off_s = self.off_s + REQUEST_S
         return min(self.band_c, max(least_c, self._peak_c(duty, off_s / (1 - duty))))
 

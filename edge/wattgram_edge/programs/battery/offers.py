@@ -61,9 +61,11 @@ def _bounds_kw(
         kw = by_rooms_kw + by_tanks_kw
         # Any store averages chance out on the way up. On the way down a draw opts its tank out,
         # and only the rooms can make up for that.
-        stored = min(1.0, max(0.0, by_rooms_kw) / max(kw, _LITTLE)) if down else 1.0
-        averaged_h = stored * hours + (1 - stored) * _STEP_S / 3600
-        error_kw = math.hypot(battery.noise_kw / math.sqrt(averaged_h), battery.doubt_kw)
+        chance_kw = battery.noise_kw / math.sqrt(hours)
+        if down:
+            kept_back_kw, chance_kw = _cover(battery, hours, by_rooms_kw, rooms_kw[-1])
+            kw -= kept_back_kw
+        error_kw = math.hypot(chance_kw, battery.doubt_kw)
         # A site's limit caps the change, but has no bearing on what its appliances can take.
         rise_kw = demand_kw[-1] - battery.baseline_kw
         cap_kw = battery.down_kw + rise_kw if down else battery.up_kw - max(0.0, rise_kw)
@@ -93,6 +95,21 @@ def _rooms_kw(battery: Battery, down: bool, hours: float, demand_kw: float) -> f
     change_kw = (duties * battery.rooms_rated_kw - demand_kw) * (-1 if down else 1)
     over_kwh = change_kw * (hours + abs(battery.rooms_lag_h)) - np.interp(duties, DUTIES, left_kwh)
     return float(np.interp(0, np.maximum.accumulate(over_kwh), change_kw))
+
+
+def _cover(
+    battery: Battery, hours: float, by_rooms_kw: float, rooms_kw: float
+) -> tuple[float, float]:
+    """What rooms keep back to make up for a busy five minutes, and the chance that is then left."""
+    step_h = _STEP_S / 3600
+    chance_kw = battery.noise_kw / math.sqrt(step_h)
+    burst_kw = max(_LITTLE, _DEVIATIONS * chance_kw)
+    # Each kW of a burst moves their air as far as this many kW do when held throughout.
+    lag_h = max(step_h, abs(battery.rooms_lag_h))
+    cost = lag_h / (hours + lag_h)
+    covered_kw = max(0.0, min(burst_kw, rooms_kw - by_rooms_kw, by_rooms_kw / cost))
+    covered = covered_kw / burst_kw
+    return covered_kw * cost, chance_kw * (1 - covered + covered * math.sqrt(step_h / hours))
 
 
 def _tanks_down_kw(battery: Battery, hours: float, demand_kw: list[float]) -> float:
