@@ -95,8 +95,8 @@ def test_a_houses_storage_is_learned_from_its_air_alone(mass):
     # Both masses of 180 m², through a COP of 3.
     true_wh_per_c = (8.7 + mass) * 180 / 3.6 / 3
     learned_wh_per_c = rooms.house.hours_per_c * np.median(houses.rated_w)
-    # It errs low, and more so for a heavy house. The default setting is 500 Wh/°C for either.
-    assert 0.7 < learned_wh_per_c / true_wh_per_c < 1.05
+    # The default setting is 500 Wh/°C for either.
+    assert learned_wh_per_c == pytest.approx(true_wh_per_c, rel=0.15)
 
 
 @pytest.mark.parametrize("held", [False, True])
