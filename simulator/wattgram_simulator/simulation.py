@@ -1,5 +1,6 @@
 """A simulated fleet that a program drives as an aggregator would."""
 
+import copy
 import json
 import math
 import os
@@ -7,15 +8,20 @@ import weakref
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
+from wattgram_edge.programs.catalogue import POLICY
+from wattgram_edge.programs.policy.interface import Policy
+from wattgram_edge.programs.policy.runner import PolicyConfig
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.files.series import ReadOptions
-from wattgram_simulator.fleet.aggregator import Aggregator, for_json
+from wattgram_protocols.mqtt.operations import for_json
+from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.loop import play
 from wattgram_simulator.fleet.plants import Floats, Grid, TankPlant
 from wattgram_simulator.fleet.run import Fleet, Wear
@@ -43,6 +49,7 @@ class Simulation:
     draws, weather : files, as for `wattgram simulate`.
     tanks : takes a count, and returns a `TankPlant` to use in place of the built-in one.
     grid : gives the mains frequency. Without it, no board senses the mains.
+    policy : a subclass of `Policy`, or an instance to copy. Each gateway dispatches with its own.
     """
 
     def __init__(
@@ -55,10 +62,14 @@ class Simulation:
         *,
         weather: File | None = None,
         grid: Grid | None = None,
+        policy: type[Policy] | Policy | None = None,
     ) -> None:
         spec = load_spec(os.fspath(scenario), dict(_as_text(settings or {})), ())
         if not isinstance(spec, FleetSpec):
             raise InputError(f"the scenario {scenario} has no fleet to simulate")
+        make_policy = None
+        if policy is not None:
+            spec, make_policy = _with_policy(spec, policy)
         files = {"draws": draws, "weather": weather}
         self.notes: list[str] = []
         """What was assumed about the files."""
@@ -72,7 +83,7 @@ class Simulation:
         self._fleet = fleet = Fleet(spec, self._surroundings, seed, WEEK_S)
         fleet.learn(-getattr(spec, "learned_days", 7) * DAY_S, -START_S)
         fleet.run_until(-_JOIN_S, _PHYSICS_MS)
-        self._network = network = fleet.connect()
+        self._network = network = fleet.connect(make_policy)
         fleet.run_until(0, _PHYSICS_MS)
         fleet.grid = grid
         self._physics_ms = _PHYSICS_MS
@@ -116,6 +127,18 @@ class Simulation:
     def close(self) -> None:
         """Remove the services' databases now, rather than when the simulation is dropped."""
         self._finalizer()
+
+
+def _with_policy(spec: FleetSpec, policy: object) -> tuple[FleetSpec, Callable[[], Policy]]:
+    make: Callable[[], Policy]
+    if isinstance(policy, Policy):
+        make = partial(copy.deepcopy, policy)
+    elif isinstance(policy, type) and issubclass(policy, Policy):
+        make = partial(policy, **(spec.program.policy or PolicyConfig()).options)
+    else:
+        raise InputError(f"policy must be a subclass of wattgram.Policy, not {policy!r}")
+    changes = {"name": POLICY, "policy": spec.program.policy or PolicyConfig()}
+    return spec.model_copy(update={"program": spec.program.model_copy(update=changes)}), make
 
 
 def _as_text(settings: Mapping[str, object], within: str = "") -> Iterator[tuple[str, str]]:

@@ -12,9 +12,9 @@ import serial
 from support.virtual_board import VirtualBoard
 from wattgram_edge.field import image
 from wattgram_edge.field.admin import call
-from wattgram_edge.field.bundle import Bundle, new_key_pair, read_private_key
-from wattgram_edge.field.keys import new_site_key
 from wattgram_edge.gateway import Gateway, GatewayConfig
+from wattgram_edge.trust.bundle import Bundle, new_key_pair, read_private_key
+from wattgram_edge.trust.keys import new_site_key
 from wattgram_firmware import VERSION
 from wattgram_protocols.errors import InputError
 

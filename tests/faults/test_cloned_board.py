@@ -31,7 +31,7 @@ class Network:
         monkeypatch.setattr(clock, "_ticks_ms", lambda: round(self.now * 1000))
         gateway.boards.link._clock = lambda: self.now
         # In hurried time an honest board would be taken for a flood.
-        monkeypatch.setattr(gateway._doorman, "has_turn", lambda *_: True)
+        monkeypatch.setattr(gateway._linked._doorman, "has_turn", lambda *_: True)
 
     def boot(self):
         radio = Radio(self._gateway, self.carry)

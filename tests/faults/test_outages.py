@@ -14,8 +14,8 @@ from support.mosquitto import Mosquitto, free_port
 from support.services import Heater, gateway_config, listening, process, until, write_config
 from support.waiting import wait_for
 from wattgram_edge.field.admin import call
-from wattgram_edge.field.keys import new_site_key
 from wattgram_edge.gateway import Gateway, GatewayConfig
+from wattgram_edge.trust.keys import new_site_key
 from wattgram_protocols.errors import InputError
 
 

@@ -8,10 +8,10 @@ from types import SimpleNamespace
 import pytest
 
 from support.console_rig import Rig
-from wattgram_edge.field.bundle import Bundle, read_public_key, read_signed
 from wattgram_edge.gateway.campaign import Record
 from wattgram_edge.gateway.transfer import Progress, Transfer, cut
 from wattgram_edge.household.wishes import Outcome, Wishes
+from wattgram_edge.trust.bundle import Bundle, read_public_key, read_signed
 from wattgram_protocols.link import messages, updates
 
 VECTORS = json.loads((Path(__file__).with_name("0.1") / "link.json").read_text())

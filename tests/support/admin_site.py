@@ -5,9 +5,9 @@ from contextlib import asynccontextmanager
 
 from support.services import gateway_config
 from wattgram_edge.field.admin import call
-from wattgram_edge.field.keys import new_site_key
 from wattgram_edge.gateway import Gateway
 from wattgram_edge.gateway.admin import AdminConfig
+from wattgram_edge.trust.keys import new_site_key
 from wattgram_tools.cli import main
 
 

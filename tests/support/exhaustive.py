@@ -55,7 +55,7 @@ class Board:
         self._configs = {mode: copy(world.config) for mode in MODES.values()}
         for mode, config in self._configs.items():
             config.mode = mode
-        self._now_ms = 0
+        self.clock_ms = 0
         self.facts = Facts(self._configs[world.config.mode])
         self.reboot("power")
         ignored = _NOT_STATE if world.config.rise_s else _NOT_STATE | _OF_THE_RISE_GUARD
@@ -76,7 +76,7 @@ class Board:
         self.controller.automaton._number = 0
         getattr(self, name)(*arguments)
         controller = self.controller
-        controller.step(self._now_ms)
+        controller.step(self.clock_ms)
         check(self.facts, controller)
         # What is left over from a trip or a packet that has ended would only multiply the states.
         for trip in controller.relay.shed, controller.relay.low, controller.relay.absorb:
@@ -84,7 +84,7 @@ class Board:
                 trip.held_ms = 0
         if not controller.automaton.packet:
             controller.automaton.packet_ms = 0
-        if self._now_ms:
+        if self.clock_ms:
             self._turn_the_clock_back()
 
     def tick(self, probes="both"):
@@ -93,7 +93,7 @@ class Board:
         controller.step(0)
         before, wake_ms = controller.output.state, controller.wake_ms
         steady = facts.steady
-        self._now_ms = 1000 * self._tick_s
+        self.clock_ms = 1000 * self._tick_s
         facts.elapse(self._tick_s)
         if probes != "none" and facts.reading_mc is not None:
             self._sense(facts.reading_mc)
@@ -101,8 +101,8 @@ class Board:
             self._sense_upper(facts.upper_mc)
         if facts.program is not None:
             self._order()
-        elif probes == "both" and wake_ms > self._now_ms and steady:
-            controller.step(self._now_ms)
+        elif probes == "both" and wake_ms > self.clock_ms and steady:
+            controller.step(self.clock_ms)
             assert controller.output.state == before, "it would have slept through a switch"
 
     def probe(self, celsius):
@@ -170,11 +170,11 @@ class Board:
 
     def _sense(self, reading_mc):
         self.facts.sense(reading_mc, self._valid_s)
-        self.controller.sense(self._now_ms, reading_mc, 1000 * self._valid_s)
+        self.controller.sense(self.clock_ms, reading_mc, 1000 * self._valid_s)
 
     def _sense_upper(self, reading_mc):
         self.facts.sense_upper(reading_mc, self._valid_s)
-        self.controller.sense_upper(self._now_ms, reading_mc, 1000 * self._valid_s)
+        self.controller.sense_upper(self.clock_ms, reading_mc, 1000 * self._valid_s)
 
     def _order(self, verdict=messages.NO_VERDICT, packet_s=0):
         facts = self.facts
@@ -184,15 +184,15 @@ class Board:
         order = messages.Order(
             0, facts.program, facts.lease_s, 30, verdict, 1, packet_s, facts.index
         )
-        self.controller.receive(self._now_ms, order)
+        self.controller.receive(self.clock_ms, order)
 
     def _turn_the_clock_back(self):
         controller = self.controller
         for owner in filter(None, (controller.safety, controller.upper)):
             # A silence counts as one tick, so a world that watches for a stuck probe has none.
-            fresh = owner._stillness._sensed_ms == self._now_ms
-            owner._stillness._sensed_ms = 0 if fresh else -self._now_ms & TICKS_MASK
-        self._now_ms = controller._now_ms = 0
+            fresh = owner._stillness._sensed_ms == self.clock_ms
+            owner._stillness._sensed_ms = 0 if fresh else -self.clock_ms & TICKS_MASK
+        self.clock_ms = controller.clock_ms = 0
 
 
 def _parts(board, path, ignored):

@@ -8,8 +8,8 @@ import builtins
 import os
 from types import SimpleNamespace
 
-from wattgram_edge.field.bundle import Bundle
 from wattgram_edge.field.image import root_files
+from wattgram_edge.trust.bundle import Bundle
 from wattgram_firmware.journal import Journal
 from wattgram_firmware.update import download, receiver
 

@@ -5,13 +5,13 @@ import json
 
 import pytest
 
-from wattgram_edge.field.bundle import Bundle, read_public_key
 from wattgram_edge.field.image import compile_library
-from wattgram_edge.field.keys import new_site_key
 from wattgram_edge.gateway import Gateway, GatewayConfig
 from wattgram_edge.gateway.admin import Admin, AdminConfig
 from wattgram_edge.gateway.updates import Rollout, UpdatesConfig
 from wattgram_edge.programs.roster import Roster
+from wattgram_edge.trust.bundle import Bundle, read_public_key
+from wattgram_edge.trust.keys import new_site_key
 from wattgram_firmware import VERSION
 from wattgram_tools.cli import main
 

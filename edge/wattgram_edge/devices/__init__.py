@@ -1,4 +1,1 @@
-"""The shipped controller, set up for devices that are no heater or thermostat.
-
-A state of charge takes the place of the temperature: 0 to 100 % is 0 to 100,000.
-"""
+"""What a device is to the decisions, and the shipped controller set up for those with no board."""

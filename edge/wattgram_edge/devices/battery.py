@@ -33,14 +33,14 @@ class Battery(Controller):
         self._turned_ms = now_ms
 
     def step(self, now_ms: int) -> Report | Event | None:
-        self._elapse(now_ms)
+        self.elapse(now_ms)
         waited_ms = (now_ms - self._turned_ms) & TICKS_MASK
-        by_packets = self.lease_ms and self._program != messages.USE_THERMOSTAT
+        by_packets = self.lease_ms and self.program != messages.USE_THERMOSTAT
         # A bid stands for ever, so it must give way to the other direction.
-        asking = self.automaton.request and self._program != messages.USE_BIDS
+        asking = self.automaton.request and self.program != messages.USE_BIDS
         idle = not (self.output.state or asking or self.automaton.packet)
         # A thermostat's call would carry on until the battery was full.
-        self._calling = False
+        self.calling = False
         if not by_packets:
             self.automaton.packet = 0
         if not by_packets or (idle and self.temperature_mc <= self._charging.low_mc):
@@ -48,7 +48,7 @@ class Battery(Controller):
         elif idle and waited_ms >= _TURN_MS:
             self._turned_ms, waited_ms = now_ms, 0
             low_mc, high_mc = self._charging.low_mc, self._charging.high_mc
-            drawn_mc = low_mc + (high_mc - low_mc) * self._random_bits(10) // 1024
+            drawn_mc = low_mc + (high_mc - low_mc) * self.random_bits(10) // 1024
             self._face(
                 now_ms, self._discharging if self.temperature_mc > drawn_mc else self._charging
             )
@@ -68,9 +68,9 @@ class Battery(Controller):
             self.automaton.request = 0
             self.configure(now_ms, config)
 
-    def _report(self) -> Report:
+    def compose_report(self) -> Report:
         """Always as a store that charging fills. A discharge has a negative rating."""
-        report, charging = super()._report(), self._charging
+        report, charging = super().compose_report(), self._charging
         discharges = (self.output.state or self.config.mode) != HEAT
         return report._replace(
             kind=messages.BATTERY,

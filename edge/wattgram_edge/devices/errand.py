@@ -52,21 +52,21 @@ class Errand(Controller):
         if self._left_ms is not None and waited_ms >= _REVIEW_MS:
             self._review(now_ms, max(0, self._left_ms - waited_ms))
             waited_ms = 0
+        self.elapse(now_ms)
+        if self._left_ms is not None and self.safety.reading.left_ms:
+            self._press_on()
         message = super().step(now_ms)
         if self._left_ms is not None:
             self.wake_ms = min(self.wake_ms, _REVIEW_MS - waited_ms)
         return message
 
-    def _arbitrate(self) -> int:
-        if self._left_ms is not None and self.safety.valid_ms:
-            self._pressed = self._pressed or self.temperature_mc <= self._last_chance_mc
-            self.comfort.opted_out = self.comfort.opted_out or self._pressed
-            led = self._program != messages.USE_THERMOSTAT or (
-                self.trigger and self.trigger.lease_ms
-            )
-            if not self.linked or (self.lease_ms and not led):
-                self._calling = True
-        return super()._arbitrate()
+    def _press_on(self) -> None:
+        """It opts out when its slack is gone, and starts at once when nothing tells it to wait."""
+        self._pressed = self._pressed or self.temperature_mc <= self._last_chance_mc
+        self.comfort.opted_out = self.comfort.opted_out or self._pressed
+        led = self.program != messages.USE_THERMOSTAT or self.trigger.lease.left_ms
+        if not self.linked or (self.lease.left_ms and not led):
+            self.calling = True
 
     def _review(self, now_ms: int, left_ms: int | None) -> None:
         self._left_ms, self._reviewed_ms = left_ms, now_ms
@@ -84,7 +84,7 @@ class Errand(Controller):
         config.set_mc = (config.low_mc + config.high_mc) // 2
         return config
 
-    def _report(self) -> Report:
-        waited_ms = (self._now_ms - self._reviewed_ms) & TICKS_MASK
+    def compose_report(self) -> Report:
+        waited_ms = (self.clock_ms - self._reviewed_ms) & TICKS_MASK
         left_s = 0 if self._left_ms is None else max(1, (self._left_ms - waited_ms) // 1000)
-        return super()._report()._replace(kind=self._kind, deadline_s=left_s)
+        return super().compose_report()._replace(kind=self._kind, deadline_s=left_s)

@@ -7,8 +7,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from wattgram_edge.field.admin_seal import GREETING, HEAD, NONCE, BadMessage, Seal
-from wattgram_edge.field.keys import read_site_key
+from wattgram_edge.trust.admin_seal import GREETING, HEAD, NONCE, BadMessage, Seal
+from wattgram_edge.trust.keys import read_site_key
 from wattgram_protocols.errors import InputError
 
 __all__ = ["call", "host_and_port"]

@@ -15,8 +15,8 @@ from string import Template
 import tomlkit
 from pydantic import ValidationError
 
-from wattgram_edge.field.keys import new_site_key, write_secret
 from wattgram_edge.gateway.config import GatewayConfig
+from wattgram_edge.trust.keys import new_site_key, write_secret
 from wattgram_protocols.errors import InputError
 
 __all__ = ["SiteChoices", "next_steps", "write_site"]

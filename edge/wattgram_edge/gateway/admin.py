@@ -12,12 +12,12 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
-from wattgram_edge.field.admin_seal import GREETING, HEAD, NONCE, BadMessage, Seal
-from wattgram_edge.field.keys import read_site_key
 from wattgram_edge.gateway.boards import Boards
 from wattgram_edge.gateway.enrolment import Enrolment
 from wattgram_edge.programs.roster import Roster
 from wattgram_edge.service.address import split_address
+from wattgram_edge.trust.admin_seal import GREETING, HEAD, NONCE, BadMessage, Seal
+from wattgram_edge.trust.keys import read_site_key
 from wattgram_protocols.errors import InputError
 
 __all__ = ["Admin", "AdminConfig", "Operation"]

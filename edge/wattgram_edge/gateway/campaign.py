@@ -3,9 +3,9 @@
 from packaging.version import InvalidVersion, Version
 from pydantic import BaseModel, ConfigDict, Field
 
-from wattgram_edge.field.bundle import Bundle
 from wattgram_edge.gateway.transfer import Progress, Transfer, cut
 from wattgram_edge.programs.roster import Roster
+from wattgram_edge.trust.bundle import Bundle
 from wattgram_protocols.link import messages, updates
 
 __all__ = ["Campaign", "Record", "Stages", "is_older"]

@@ -8,6 +8,8 @@ from pydantic import Field, field_validator, model_validator
 from wattgram_edge.gateway.admin import AdminConfig
 from wattgram_edge.gateway.modbus.config import DeviceConfig
 from wattgram_edge.gateway.pi import PiConfig
+from wattgram_edge.gateway.plugged import PluggedConfig
+from wattgram_edge.gateway.policy_process import placed_policy
 from wattgram_edge.gateway.rs485 import BusConfig
 from wattgram_edge.gateway.updates import UpdatesConfig
 from wattgram_edge.household.config import HomeAssistantConfig
@@ -35,6 +37,8 @@ class GatewayConfig(ServiceConfig):
     admin: AdminConfig | None = None
     rs485: tuple[BusConfig, ...] = ()
     modbus: tuple[DeviceConfig, ...] = ()
+    device: tuple[PluggedConfig, ...] = ()
+    households: dict[str, tuple[str, ...]] = {}
     updates: UpdatesConfig | None = None
     pi: PiConfig | None = None
     home_assistant: HomeAssistantConfig | None = None
@@ -45,6 +49,8 @@ class GatewayConfig(ServiceConfig):
         placed = {
             "admin": config.admin and config.admin.relative_to(folder),
             "rs485": tuple(bus.relative_to(folder) for bus in config.rs485),
+            "device": tuple(each.relative_to(folder) for each in config.device),
+            "program": placed_policy(config.program, folder),
             "updates": config.updates and config.updates.relative_to(folder),
             "home_assistant": config.home_assistant and config.home_assistant.relative_to(folder),
         }
@@ -59,8 +65,6 @@ class GatewayConfig(ServiceConfig):
     @field_validator("modbus")
     @classmethod
     def _are_distinct(cls, devices: tuple[DeviceConfig, ...]) -> tuple[DeviceConfig, ...]:
-        if len({device.name for device in devices}) < len(devices):
-            raise ValueError("each device needs a name of its own")
         if sum(device.kind == "meter" for device in devices) > 1:
             raise ValueError("a site has one meter: keep the one at its grid connection")
         driven = [
@@ -71,7 +75,19 @@ class GatewayConfig(ServiceConfig):
         return devices
 
     @model_validator(mode="after")
+    def _names_each_device_once(self) -> Self:
+        names = [each.name for each in self.modbus] + [each.name for each in self.device]
+        if len(set(names)) < len(names):
+            raise ValueError("each device needs a name of its own")
+        listed = [device for devices in self.households.values() for device in devices]
+        if twice := {device for device in listed if listed.count(device) > 1}:
+            raise ValueError(f"households: {min(twice)} is listed more than once")
+        return self
+
+    @model_validator(mode="after")
     def _has_its_tables(self) -> Self:
+        if self.program.policy and not self.program.policy.source:
+            raise ValueError('program.policy needs a source, such as "my_policy.py:MyPolicy"')
         if self.home_assistant and not (self.home_assistant.broker or self.broker):
             raise ValueError("Home Assistant needs a broker: add a [home_assistant.broker] table")
         if self.updates and not self.admin:

@@ -1,32 +1,35 @@
-"""Joins a site's decisions to its boards, and to its coordinator if it has one."""
+"""Joins a site's decisions to its devices, and to its coordinator if it has one."""
 
 import logging
 import time
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Hashable
 from contextlib import AsyncExitStack
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 from pydantic import BaseModel
 
 from wattgram_edge.gateway.admin import Admin
 from wattgram_edge.gateway.boards import Boards
 from wattgram_edge.gateway.config import GatewayConfig
-from wattgram_edge.gateway.doorman import Doorman
-from wattgram_edge.gateway.outbox import Outbox
+from wattgram_edge.gateway.driven import Poller
+from wattgram_edge.gateway.linked import Linked
 from wattgram_edge.gateway.pi import Pi
+from wattgram_edge.gateway.plugged import Plugged
+from wattgram_edge.gateway.policy_process import PolicyProcess
 from wattgram_edge.gateway.rs485 import Bus
 from wattgram_edge.gateway.udp import UdpPort
 from wattgram_edge.gateway.updates import NO_ROLLOUT, Rollout
 from wattgram_edge.household.devices import Household
 from wattgram_edge.household.home_assistant import HomeAssistant
-from wattgram_edge.programs.levers import Message, Outgoing
+from wattgram_edge.programs.board import key_of
+from wattgram_edge.programs.levers import Outgoing
+from wattgram_edge.programs.roster import Identity
 from wattgram_edge.programs.schedule import Limit
 from wattgram_edge.programs.site import Site
 from wattgram_edge.service.clock import Now
 from wattgram_edge.service.core import Core
 from wattgram_edge.web.routes import Routes
 from wattgram_edge.web.server import serve
-from wattgram_protocols.link import messages
 from wattgram_protocols.mqtt import topics
 from wattgram_protocols.mqtt.group_codec import decode_share, encode_batch
 from wattgram_protocols.mqtt.requests import Request
@@ -42,6 +45,18 @@ _WEB_PORT = 9280
 _log = logging.getLogger(__name__)
 
 
+class Carrier(Protocol):
+    """Joins some of a site's devices to it. It hands their reports to `Site.report` itself."""
+
+    def name(self, id: Hashable) -> str | None:
+        """None for a device that is not one of its own."""
+
+    def send(self, outgoing: Outgoing) -> None:
+        """Deliver the messages that are for its own devices."""
+
+    def problems(self) -> list[str]: ...
+
+
 class Gateway:
     """Runs inside `async with`. `address` is then the UDP host and port that it has bound."""
 
@@ -51,18 +66,25 @@ class Gateway:
 
     def __init__(self, config: GatewayConfig) -> None:
         self._config = config
-        self._site = Site(config.packets, config.limit_kw, None, config.reserve, config.program)
-        self._site.levers.services = config.services
-        self._core = Core(config, self._site, self._step)
-        self.boards = boards = Boards(self._core.store, self._core.save)
-        for kind in (messages.Report, messages.Event):
-            boards.listeners[messages.type_of(kind)] = self._on_message
-        self._outbox = Outbox(self._send)
-        boards.on_connect += [self._outbox.drop, self._site.connect]
-        boards.on_revoke.append(self._site.remove)
-        self._doorman = doorman = Doorman(config.largest_board_kw)
-        self._core.problems.append(lambda: doorman.problems(time.monotonic()))
-        self._core.problems.append(boards.problems)
+        policy = config.program.policy
+        self._policy = PolicyProcess(policy) if policy else None
+        self._site = site = Site(
+            config.packets, config.limit_kw, None, config.reserve, config.program, self._policy
+        )
+        site.levers.services = config.services
+        site.roster.identify = self._identify
+        self._households = {
+            device: household
+            for household, devices in config.households.items()
+            for device in devices
+        }
+        self._core = Core(config, site, self._step)
+        self.boards = Boards(self._core.store, self._core.save)
+        self._linked = Linked(self.boards, site, config.largest_board_kw)
+        self._carriers: list[Carrier] = [self._linked]
+        self._core.problems.append(
+            lambda: [problem for each in self._carriers for problem in each.problems()]
+        )
         self._pi = Pi(config.pi, self.status) if config.pi else None
         self._modbus: Devices | None = None
         if config.coordinator:
@@ -73,7 +95,9 @@ class Gateway:
         async with AsyncExitStack() as stack:
             port = UdpPort(self._config.listen)
             stack.callback(port.close)
-            stack.callback(self._outbox.clear)
+            stack.callback(self._linked.close)
+            if self._policy:
+                stack.callback(self._policy.close)
             stack.push_async_callback(self._core.close)
             await self._core.open()
             await self.boards.load()
@@ -83,14 +107,7 @@ class Gateway:
                 # First, so that no grant comes before the contact's limit.
                 await stack.enter_async_context(self._pi)
                 self._core.problems.append(self._pi.problems)
-            if self._config.modbus:
-                # Here, because pymodbus is an extra.
-                from wattgram_edge.gateway.modbus.devices import Devices
-
-                self._modbus = Devices(self._config.modbus, self._site)
-                await stack.enter_async_context(self._modbus)
-                self._core.problems.append(self._modbus.problems)
-            await self._open_to_household(stack)
+            await self._open_to_household(stack, await self._start_polling(stack))
             self._core.start()
             port.start(self.boards.on_frame)
             stack.callback(port.stop)
@@ -123,10 +140,21 @@ class Gateway:
         """Wait for ever, or raise what has stopped the gateway."""
         await self._core.wait()
 
-    async def _open_to_household(self, stack: AsyncExitStack) -> None:
+    async def _start_polling(self, stack: AsyncExitStack) -> dict[Hashable, str]:
+        """Return the names of the devices that have no board, by their ids."""
+        pollers = [Poller(Plugged(each, self._site) for each in self._config.device)]
+        if self._config.modbus:
+            # Here, because pymodbus is an extra.
+            from wattgram_edge.gateway.modbus.devices import Devices
+
+            self._modbus = Devices(self._config.modbus, self._site)
+            pollers.append(self._modbus)
+        for poller in pollers:
+            self._carriers.append(await stack.enter_async_context(poller))
+        return {id: load.name for poller in pollers for id, load in poller.loads.items()}
+
+    async def _open_to_household(self, stack: AsyncExitStack, names: dict[Hashable, str]) -> None:
         config, core = self._config, self._core
-        loads = self._modbus.loads if self._modbus else {}
-        names = {id: load.config.name for id, load in loads.items()}
         household = Household(self.boards, self._site.roster, names)
         stack.push_async_callback(household.close)
         if config.web.enabled:
@@ -162,20 +190,6 @@ class Gateway:
             "has_pi": self._pi is not None,
         }
 
-    def _on_message(self, board_id: bytes, payload: bytes) -> None:
-        now = time.monotonic()
-        message = messages.decode(payload) if self._doorman.has_turn(now, board_id) else None
-        if isinstance(message, messages.Report):
-            if not self._doorman.believes(now, board_id, message):
-                self._site.remove(board_id)
-                self._site.expect(now, board_id, self.boards.enrolled[board_id].row.rated_w)
-                return
-            self.boards.note_rating(board_id, message.rated_w)
-        if message:
-            self._outbox.flush(board_id)
-            for answer in self._site.report(now, board_id, message):
-                self._send(board_id, answer)
-
     def _step(self, now: float) -> None:
         if self._pi or self._modbus:
             self._site.set_local_limit(self._local_limit_kw(now))
@@ -203,15 +217,10 @@ class Gateway:
             uplink.publish(topics.batch(name, group), encode_batch(batch))
 
     def _send_all(self, outgoing: Outgoing) -> None:
-        # A Modbus load takes its answers straight from the site, so its orders must not queue.
-        loads = self._modbus.loads if self._modbus else {}
-        to_boards = []
-        for board_id, message in outgoing:
-            if load := loads.get(board_id):
-                load.receive(message)
-            else:
-                to_boards.append((board_id, message))
-        self._outbox.put(to_boards)
+        for carrier in self._carriers if outgoing else ():
+            carrier.send(outgoing)
 
-    def _send(self, board_id: Any, message: Message) -> None:
-        self.boards.send(board_id, messages.encode(message))
+    def _identify(self, id: Hashable) -> Identity:
+        """A device that no household lists is a household of its own."""
+        name = next(filter(None, (each.name(id) for each in self._carriers)), key_of(id))
+        return Identity(name, self._households.get(name) or self._households.get(key_of(id), name))

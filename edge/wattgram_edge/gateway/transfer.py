@@ -8,7 +8,7 @@ import struct
 from hashlib import sha256
 from typing import NamedTuple, Self
 
-from wattgram_edge.field.bundle import Bundle
+from wattgram_edge.trust.bundle import Bundle
 from wattgram_protocols.link import updates
 
 __all__ = ["Progress", "Transfer", "cut"]

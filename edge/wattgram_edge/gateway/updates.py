@@ -13,11 +13,11 @@ from typing import Any, Self
 
 from pydantic import ValidationError, model_validator
 
-from wattgram_edge.field.bundle import Bundle, read_public_key
 from wattgram_edge.gateway.boards import Boards
 from wattgram_edge.gateway.campaign import Campaign, Record, Stages, is_older
 from wattgram_edge.gateway.transfer import Progress
 from wattgram_edge.programs.roster import Roster
+from wattgram_edge.trust.bundle import Bundle, read_public_key
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.link import updates
 

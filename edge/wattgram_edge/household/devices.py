@@ -4,26 +4,30 @@ import asyncio
 import time
 from collections.abc import Hashable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from wattgram_edge.devices.resource import Kind
 from wattgram_edge.household import words
+from wattgram_edge.household.link import Boards
 from wattgram_edge.household.wishes import Outcome, Wishes
 from wattgram_edge.programs.roster import Roster
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
 
-if TYPE_CHECKING:
-    from wattgram_edge.gateway.boards import Boards
-
 __all__ = ["Change", "Device", "Household", "Settings"]
 
 _FRESH_S = 300.0
 _MOST_ASKING = 32
 _Kind = Literal["water_heater", "thermostat", "battery", "vehicle", "unknown"]
-_STORES: dict[int, _Kind] = {messages.BATTERY: "battery", messages.VEHICLE: "vehicle"}
+_KINDS: dict[Kind, _Kind] = {
+    Kind.WATER_HEATER: "water_heater",
+    Kind.ROOM: "thermostat",
+    Kind.BATTERY: "battery",
+    Kind.VEHICLE: "vehicle",
+}
 
 
 class Settings(BaseModel):
@@ -39,7 +43,7 @@ class Settings(BaseModel):
 
 
 class Device(BaseModel):
-    """`settings` is None until the board has told them, and for a Modbus device."""
+    """`settings` is None until the board has told them, and for a device with no board."""
 
     id: str
     name: str
@@ -83,8 +87,8 @@ class _Known(NamedTuple):
 class Household:
     """A board is asked for its settings only while someone is looking at it."""
 
-    def __init__(self, boards: "Boards", roster: Roster, modbus: dict[Hashable, str]) -> None:
-        """`modbus` has the names of those devices, by the ids that the roster knows."""
+    def __init__(self, boards: Boards, roster: Roster, modbus: dict[Hashable, str]) -> None:
+        """`modbus` has the names of the devices with no board, by the ids that the roster knows."""
         self._boards = boards
         self._roster = roster
         self._modbus = modbus
@@ -108,8 +112,10 @@ class Household:
         device.power_kw = report.power_w / 1000
         device.reason, device.alarms = words.reason(report), words.alarms(report)
         level = None if report.reason == messages.SENSOR_FAILED else report.temperature_mc / 1000
-        if report.kind != messages.THERMAL:
-            device.kind, device.charge_pct = _STORES.get(report.kind, "unknown"), level
+        if not (board.kind.is_thermal and isinstance(id, bytes)):
+            device.kind = _KINDS.get(board.kind, "unknown")
+        if not board.kind.is_thermal:
+            device.charge_pct = level
             return device
         device.temperature_c = level
         if with_settings and isinstance(id, bytes):

@@ -5,13 +5,10 @@ import secrets
 import struct
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from wattgram_edge.household.link import Boards
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.link import wishes
-
-if TYPE_CHECKING:
-    from wattgram_edge.gateway.boards import Boards
 
 __all__ = ["Outcome", "Wishes"]
 
@@ -39,7 +36,7 @@ class Outcome:
 class Wishes:
     """One for each gateway. A wish is sent every `repeat_s`, for at most `patience_s`."""
 
-    def __init__(self, boards: "Boards", repeat_s: float = 0.5, patience_s: float = 10) -> None:
+    def __init__(self, boards: Boards, repeat_s: float = 0.5, patience_s: float = 10) -> None:
         self._boards = boards
         self._repeat_s = repeat_s
         self._patience_s = patience_s

@@ -1,17 +1,20 @@
 """The programs that a gateway can run. A new one is a module, and a line or two here."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, field_validator
+from pydantic import BaseModel, ConfigDict, field_validator, model_validator
 
 from wattgram_edge.programs.levers import Levers, Program
 from wattgram_edge.programs.market.program import Market, MarketPolicy
 from wattgram_edge.programs.pem import Pem
+from wattgram_edge.programs.policy.runner import PolicyConfig
 from wattgram_edge.programs.priority.program import Priority, PriorityPolicy
 from wattgram_edge.programs.thresholds import ThresholdPolicy, Thresholds
 from wattgram_edge.programs.transactive.program import Transactive, TransactivePolicy
+
+POLICY = "policy"
+"""The name of a user's own program, on a site that has one."""
 
 
 class ProgramConfig(BaseModel):
@@ -24,30 +27,29 @@ class ProgramConfig(BaseModel):
     priority: PriorityPolicy = PriorityPolicy()
     market: MarketPolicy = MarketPolicy()
     transactive: TransactivePolicy = TransactivePolicy()
+    policy: PolicyConfig | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _uses_its_policy(cls, table: Any) -> Any:
+        if isinstance(table, dict) and table.get("policy") is not None:
+            return {"name": POLICY, **table}
+        if isinstance(table, dict) and table.get("name") == POLICY:
+            raise ValueError("the program `policy` needs a [program.policy] table with its source")
+        return table
 
     @field_validator("name")
     @classmethod
     def _is_known(cls, name: str) -> str:
-        if name not in PROGRAMS:
+        if name not in (*PROGRAMS, POLICY):
             raise ValueError(f"must be one of {', '.join(PROGRAMS)}")
         return name
 
 
-def _packets(levers: Levers, _: ProgramConfig) -> Program:
-    return Pem(levers)
-
-
-def _from_table(
-    kind: Callable[[Levers, Any], Program], table: str, levers: Levers, config: ProgramConfig
-) -> Program:
-    return kind(levers, getattr(config, table))
-
-
-# No lambdas: the simulator pickles a site, with its programs, to branch a run.
 PROGRAMS: dict[str, Callable[[Levers, ProgramConfig], Program]] = {
-    "packets": _packets,
-    "thresholds": partial(_from_table, Thresholds, "thresholds"),
-    "priority": partial(_from_table, Priority, "priority"),
-    "market": partial(_from_table, Market, "market"),
-    "transactive": partial(_from_table, Transactive, "transactive"),
+    "packets": lambda levers, _: Pem(levers),
+    "thresholds": lambda levers, config: Thresholds(levers, config.thresholds),
+    "priority": lambda levers, config: Priority(levers, config.priority),
+    "market": lambda levers, config: Market(levers, config.market),
+    "transactive": lambda levers, config: Transactive(levers, config.transactive),
 }

@@ -1,10 +1,8 @@
 """How much heat a store holds, from its probes, its size and the energy put into it."""
 
+from wattgram_edge.devices.resource import Kind, kind_of
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
-
-COOLEST_TANK_MC = 33_000
-"""A board with a set point from here up is on a tank."""
 
 _MAINS_MC = 15_000
 # The water nearer to the lower probe than to the upper one, less that below the element.
@@ -19,7 +17,7 @@ _REMEMBERED_MC = 200_000
 
 
 def is_tank(report: Report) -> bool:
-    return bool(report.set_mc >= COOLEST_TANK_MC and report.kind == messages.THERMAL)
+    return kind_of(report) is Kind.WATER_HEATER
 
 
 class Charge:
@@ -52,7 +50,7 @@ class Charge:
             level_mc = report.high_mc - report.temperature_mc
         else:
             level_mc = report.temperature_mc - low_mc
-            if is_tank(report) and before.power_w > 0 and before.temperature_mc < low_mc:
+            if before.power_w > 0 and before.temperature_mc < low_mc and is_tank(report):
                 self._learn(before, report, span_s)
         used = 100 - 100 * level_mc // band_mc
         small = report.storage_wh_per_c < _SMALLEST_WH_PER_C

@@ -4,7 +4,8 @@ Such a board reports its nameplate whenever its contactor is closed. That is wro
 own thermostat is open, its element is dead, or the contactor has welded.
 """
 
-from wattgram_edge.programs.charge import COOLEST_TANK_MC, is_tank
+from wattgram_edge.devices.resource import COOLEST_TANK_MC
+from wattgram_edge.programs.charge import is_tank
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
 

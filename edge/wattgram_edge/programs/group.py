@@ -255,7 +255,7 @@ class Group:
         )
         return self._portfolio.describe(now, status)
 
-    def problems(self) -> list[str]:
+    def problems(self, now: float) -> list[str]:
         count = sum(member.batch.holds is None for member in self._members.values())
         return [_TOO_OLD.format(count)] if count and self._sender.has_any else []
 

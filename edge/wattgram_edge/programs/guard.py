@@ -5,7 +5,7 @@ rule, the daily budget of starts, is counted by each device, which stops asking 
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -22,6 +22,8 @@ _URGENCY = attrgetter("urgency")
 _SET_POINT_URGENCY = 50
 _LAST_EIGHTH_URGENCY = 87
 # Every program goes over its choices more often than this.
+# A share of the rating. A smaller change is within a meter's noise.
+_LEAST_RESIZE = 0.02
 _QUEUED_S = 20.0
 _ASK_AGAIN_S = 10.0
 _STOP_LEASE_S = 300
@@ -93,7 +95,7 @@ class Guard:
 
     def may_start(self, board: Board) -> bool:
         """Whether there is a reason to raise this device's power, given room."""
-        if not self.as_thermostats or board.calling or board.report.rated_w < 0:
+        if not self.as_thermostats or board.calling or board.discharges:
             return True
         if self.at_limit and board.urgency >= _LAST_EIGHTH_URGENCY:
             # It would soon opt out, and pass the limit.
@@ -108,9 +110,8 @@ class Guard:
 
     def switch(self, now: float, board: Board, packet_s: int = 0) -> bool:
         """Grant a device's request, or else recall its packet. Return False if that must wait."""
-        report = board.report
-        if (board in self._packets.requests) == (report.rated_w > 0):
-            if not self.may_start(board) or abs(report.rated_w) > self.room_w(now):
+        if (board in self._packets.requests) != board.discharges:
+            if not self.may_start(board) or board.size_w > self.room_w(now):
                 return False
             if self._lead.bounds(now):
                 self.queued[board] = _Queued(packet_s, now + _QUEUED_S)
@@ -126,7 +127,7 @@ class Guard:
         offers = self._packets.grantable(now, math.inf, self.may_start)
         started = []
         for board in offers:
-            size_w = abs(board.report.rated_w)
+            size_w = board.size_w
             if size_w <= room_w and wanted_w >= WORTH_SWITCHING * size_w:
                 wanted_w, room_w = wanted_w - size_w, room_w - size_w
                 if self.switch(now, board):
@@ -137,6 +138,28 @@ class Guard:
     def lower_by(self, now: float, wanted_w: float) -> list[Board]:
         """Lower the power by about so much, the least urgent devices first."""
         return self._packets.recall_up_to(now, wanted_w, self._excess_w())
+
+    def resize(self, now: float, wanted_w: Callable[[Board], float]) -> list[Board]:
+        """Bring each adjustable device's packet, or its request, as near as fits to what is wanted.
+
+        It goes no lower than its least power. Only a recall stops it.
+        """
+        resized = []
+        for id, power_range in self._roster.adjustable.items():
+            board = self._roster.boards.get(id)
+            if not board or not (running := board.report.packet) and not board.report.request:
+                continue
+            most_w = board.report.power_w + self.room_w(now)
+            if running and self._lead.holds(now):
+                # It cannot grow without the coordinator's grant.
+                most_w = min(most_w, board.size_w)
+            size_kw = power_range.fit(min(most_w, wanted_w(board)) / 1000) or power_range.least_kw
+            change_w = abs(round(1000 * size_kw) - board.size_w)
+            needed = change_w and most_w < board.size_w
+            worth_it = change_w >= _LEAST_RESIZE * board.report.rated_w
+            if (needed or worth_it) and self._packets.resize(board, round(1000 * size_kw)):
+                resized.append(board)
+        return resized
 
     def offers(self, now: float) -> list[Board]:
         """What a coordinator may start here, the most urgent first."""
@@ -149,7 +172,7 @@ class Guard:
         """Start about as much of `offers` as a coordinator has granted."""
         started = []
         for board in self.offers(now) if granted_w > 0 else ():
-            size_w = abs(board.report.rated_w)
+            size_w = board.size_w
             if granted_w < WORTH_SWITCHING * size_w:
                 break
             granted_w -= size_w
@@ -203,7 +226,7 @@ class Guard:
         """Let the power rise by another step of the policy's `ramp_kw_per_min`."""
         if ramp_kw_per_min := self._packets.policy.ramp_kw_per_min:
             # Unused rise is saved only until the largest request fits.
-            largest_w = max((b.report.rated_w for b in self._packets.requests), default=0)
+            largest_w = max((b.size_w for b in self._packets.requests), default=0)
             level_w = min(self._ramp_limit_w, self._roster.power_w + largest_w)
             self._ramp_limit_w = level_w + ramp_kw_per_min * 1000 * step_s / 60
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from random import Random
 from typing import Any, Protocol
 
+from wattgram_edge.devices.stand_in import SizedOrder
 from wattgram_edge.programs.exchange import Lead
 from wattgram_edge.programs.forecast.forecaster import Forecaster
 from wattgram_edge.programs.forecast.history import kind_of
@@ -103,7 +104,7 @@ class Levers:
             wanted_w *= roster.rated_w / (roster.rated_w + roster.unheard_total_w)
         return wanted_w - roster.power_w - self.packets.expected_w
 
-    def order(self, board: Board, deny: bool = False) -> Order:
+    def order(self, board: Board, deny: bool = False, extend_s: int = 0) -> Order | SizedOrder:
         """The order that carries a board's verdict, if it has one, and renews its lease."""
         policy, report = self.packets.policy, board.report
         program = board.program = self.board_program
@@ -121,7 +122,9 @@ class Levers:
         if report.packet and not verdict and self._runs_until_full(board):
             verdict, subject = messages.EXTEND, report.packet
             packet_s = policy.packet_s + 2 * self._lease_s
-        return Order(
+        if extend_s:
+            verdict, subject, packet_s = messages.EXTEND, report.packet, extend_s
+        order = Order(
             report.number,
             program,
             self._lease_s,
@@ -131,6 +134,7 @@ class Levers:
             packet_s,
             board.index if self.index is None else self.index,
         )
+        return SizedOrder(order, board.size_w) if board.power_range else order
 
     def _runs_until_full(self, board: Board) -> bool:
         """A thermostat would not stop when the packet ends. But others get their turn."""
@@ -142,15 +146,10 @@ class Levers:
 
     def extensions(self, now: float) -> Outgoing:
         """Orders that prolong the packets that are about to end."""
-        outgoing: Outgoing = []
-        for board in self.packets.ending_by(now + _EXTEND_AHEAD_S):
-            order = self.order(board)._replace(
-                verdict=messages.EXTEND,
-                request=board.report.packet,
-                packet_s=self.rng.randint(30, 300),
-            )
-            outgoing.append((board.id, order))
-        return outgoing
+        return [
+            (board.id, self.order(board, extend_s=self.rng.randint(30, 300)))
+            for board in self.packets.ending_by(now + _EXTEND_AHEAD_S)
+        ]
 
     def orders(self, boards: Iterable[Board], deny: bool = False) -> Outgoing:
         return [(board.id, self.order(board, deny)) for board in boards]

@@ -40,9 +40,9 @@ class Membership:
             recalling_kw=packets.recalling_w / 1000,
             stored_kwh=roster.stored_wh / 1000,
             capacity_kwh=roster.capacity_wh / 1000,
-            requests=tuple((abs(b.report.rated_w) / 1000, b.urgency) for b in requests),
+            requests=tuple((b.size_w / 1000, b.urgency) for b in requests),
             recallable=tuple(
-                (abs(b.report.power_w or b.report.rated_w) / 1000, b.urgency) for b in recallable
+                (abs(b.report.power_w or b.size_w) / 1000, b.urgency) for b in recallable
             ),
             idle_kw=flexibility.increase_kw,
             running_kw=flexibility.decrease_kw,

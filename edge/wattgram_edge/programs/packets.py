@@ -72,6 +72,8 @@ class Packets:
         self.unconfirmed: dict[Board, None] = {}
         self._running: dict[Hashable, Board] = {}
         self._discharging: dict[Board, None] = {}
+        self._resizing_w: dict[Board, int] = {}
+        """Changes in the size of running packets, each until its device next reports."""
         self._smallest_w = math.inf
         """Of all that has been on offer. A smaller error needs no search of the offers."""
         self._rng = rng
@@ -79,6 +81,8 @@ class Packets:
     def hear(self, now: float, board: Board) -> None:
         """Bring the books into line with the board's latest report."""
         report = board.report
+        if self._resizing_w:
+            self._end_resizing(board)
         if board.verdict:
             still = report.request if board.verdict == messages.GRANT else report.packet
             if still != board.subject:
@@ -87,23 +91,24 @@ class Packets:
             if board not in self.requests:
                 self.asked += 1
                 self.requests[board] = now + self.policy.hold_s
-                self._smallest_w = min(self._smallest_w, abs(report.rated_w))
+                self._smallest_w = min(self._smallest_w, board.size_w)
         else:
             self.requests.pop(board, None)
         running = report.packet and report.flags & messages.ON and not board.verdict
         if running and abs(report.power_w) < self._smallest_w:
             self._smallest_w = abs(report.power_w)
-        if running and report.rated_w >= 0:
+        if running and not board.discharges:
             self._running[board.id] = board
         else:
             self._running.pop(board.id, None)
-        if running and report.rated_w < 0:
+        if running and board.discharges:
             self._discharging[board] = None
         elif self._discharging:
             self._discharging.pop(board, None)
 
     def forget(self, board: Board) -> None:
         self._settle(board)
+        self._end_resizing(board)
         self.requests.pop(board, None)
         self._running.pop(board.id, None)
         self._discharging.pop(board, None)
@@ -115,12 +120,12 @@ class Packets:
 
         That is each standing request to consume, and each discharge that can be recalled.
         """
-        offers = [board for board in self.requests if board.report.rated_w > 0]
+        offers = [board for board in self.requests if not board.discharges]
         if self._discharging and self.policy.recall:
             offers += [board for board in self._discharging if board.free_s <= now]
         fitting = []
         for board in sorted(filter(only, offers), key=_URGENCY, reverse=True):
-            if (size_w := abs(board.report.rated_w)) <= room_w:
+            if (size_w := board.size_w) <= room_w:
                 room_w -= size_w
                 fitting.append(board)
         return fitting
@@ -131,7 +136,7 @@ class Packets:
         That is each packet that has had its minimum on time, and each request to discharge.
         Regulation spares a needy tank, unless it is `for_limit`.
         """
-        offers = [board for board in self.requests if board.report.rated_w < 0]
+        offers = [board for board in self.requests if board.discharges]
         if self.policy.recall:
             spared = self.patient and not for_limit
             offers += [
@@ -146,7 +151,7 @@ class Packets:
         if wanted_w < WORTH_SWITCHING * self._smallest_w:
             return granted
         for board in self.grantable(now, room_w):
-            size_w = abs(board.report.rated_w)
+            size_w = board.size_w
             if wanted_w < WORTH_SWITCHING * size_w:
                 break
             wanted_w -= size_w
@@ -161,7 +166,8 @@ class Packets:
         """Grant a standing request. Without a length, the policy draws one."""
         del self.requests[board]
         board.packet_s = packet_s or self._length_s()
-        self._send(now, board, messages.GRANT, board.report.request, board.report.rated_w)
+        change_w = -board.size_w if board.discharges else board.size_w
+        self._send(now, board, messages.GRANT, board.report.request, change_w)
         return board
 
     def recall(self, now: float, board: Board) -> Board:
@@ -170,13 +176,26 @@ class Packets:
         self._send(now, board, messages.RECALL, board.report.packet, -board.report.power_w)
         return board
 
+    def resize(self, board: Board, size_w: int) -> bool:
+        """Set what an adjustable device draws on a packet. Return whether it is to be told now."""
+        if board.verdict or board in self._resizing_w:
+            return False
+        board.sized_w = size_w
+        self._smallest_w = min(self._smallest_w, size_w)
+        if board.id not in self._running:
+            return False
+        change_w = self._resizing_w[board] = size_w - board.report.power_w
+        self.expected_w += change_w
+        self.granting_w += max(0, change_w)
+        return True
+
     def recall_up_to(self, now: float, wanted_w: float, needed_w: float = 0.0) -> list[Board]:
         """Recall about `wanted_w`, and at least `needed_w`."""
         recalled: list[Board] = []
         if needed_w <= 0 and wanted_w < WORTH_SWITCHING * self._smallest_w:
             return recalled
         for board in self.recallable(now, needed_w > 0):
-            power_w = abs(board.report.power_w or board.report.rated_w * (board in self.requests))
+            power_w = abs(board.report.power_w or board.size_w * (board in self.requests))
             if needed_w <= 0 and wanted_w < WORTH_SWITCHING * power_w:
                 break
             wanted_w -= power_w
@@ -217,6 +236,11 @@ class Packets:
         self.granting_w += max(0, change_w)
         self.unconfirmed[board] = None
 
+    def _end_resizing(self, board: Board) -> None:
+        change_w = self._resizing_w.pop(board, 0)
+        self.expected_w -= change_w
+        self.granting_w -= max(0, change_w)
+
     def _stop_expecting(self, board: Board) -> None:
         if board.fresh:
             board.fresh = False
@@ -232,4 +256,5 @@ class Packets:
     @property
     def recalling_w(self) -> int:
         """The recalls that are too recent to be taken for lost."""
-        return -sum(b.verdict_w for b in self.unconfirmed if b.fresh and b.verdict_w < 0)
+        changes_w = [b.verdict_w for b in self.unconfirmed if b.fresh]
+        return -sum(w for w in (*changes_w, *self._resizing_w.values()) if w < 0)

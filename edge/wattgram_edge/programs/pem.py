@@ -42,9 +42,9 @@ class Pem:
                 guard.switch(now, board)
             # With no rival to rank it against, a request need not wait for the next tick.
             elif len(packets.requests) == 1 and not levers.lead.steers(now):
-                if board.report.rated_w > 0:
+                if not board.discharges:
                     guard.raise_by(now, levers.shortfall_w() + self._trim_w)
-                elif -levers.shortfall_w() >= WORTH_SWITCHING * -board.report.rated_w:
+                elif -levers.shortfall_w() >= WORTH_SWITCHING * board.size_w:
                     guard.switch(now, board)
             if not packets.policy.hold_s and packets.requests.pop(board, None) is not None:
                 return (levers.order(board, deny=True),)
@@ -53,13 +53,13 @@ class Pem:
     def tick(self, now: float) -> Outgoing:
         levers = self._levers
         packets = levers.packets
+        outgoing = self._resize(now) if levers.roster.adjustable else []
         shortfall_w = 0.0 if levers.lead.steers(now) else levers.shortfall_w()
         shortfall_w += self._trim(now, shortfall_w)
-        outgoing: Outgoing = []
         if shortfall_w < 0:
-            outgoing = levers.orders(levers.guard.lower_by(now, -shortfall_w))
+            outgoing += levers.orders(levers.guard.lower_by(now, -shortfall_w))
         elif shortfall_w > 0:
-            outgoing = levers.orders(levers.guard.raise_by(now, shortfall_w))
+            outgoing += levers.orders(levers.guard.raise_by(now, shortfall_w))
         starved = 0 < shortfall_w < math.inf and not packets.requests and packets.policy.recall
         if starved and now >= self._extended_s + 1:
             # A packet that ran out could not be replaced, and its load would have to rest.
@@ -69,6 +69,16 @@ class Pem:
         if packets.requests and not packets.patient:
             outgoing += levers.orders(packets.deny_expired(now), deny=True)
         return outgoing
+
+    def _resize(self, now: float) -> Outgoing:
+        """Loads that can be turned up or down take the error first, since that wears nothing."""
+        levers = self._levers
+
+        def wanted_w(board: Board) -> float:
+            led = levers.lead.steers(now)
+            return math.inf if led else float(board.report.power_w + levers.shortfall_w())
+
+        return levers.orders(levers.guard.resize(now, wanted_w))
 
     def _trim(self, now: float, shortfall_w: float) -> float:
         """Whole loads leave an error that leans one way. Sum it, so that a steady mean is met."""

@@ -4,66 +4,26 @@ Power changes here only when a board reports it. A grant or a recall is carried 
 until a report shows what became of it.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
+from typing import NamedTuple
 
+from wattgram_edge.devices.resource import OnOff, PowerRange, Resource
+from wattgram_edge.programs.board import Board, key_of
 from wattgram_edge.programs.charge import Charge
-from wattgram_edge.programs.doubt import Doubt
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
 
+__all__ = ["Board", "Identity", "Roster"]
+
 _OPTED_OUT = frozenset(range(messages.OPTED_OUT, messages.SHED))
-# Its multiples spread evenly, however many there are.
+# The fractional parts of its multiples spread evenly from 0 to 1, however many there are.
 _GOLDEN = 0.618034
 _DOUBTFUL = "heaters whose probes contradict the power that they report: {}. See `wattgram doctor`"
 
 
-class Board:
-    """A board's last report, and the verdict that it has yet to confirm."""
-
-    __slots__ = (
-        "calling", "capacity_wh", "charge", "doubt", "doubtful_w", "free_s", "fresh", "heard_s",
-        "id", "opted_out_w", "packet_s", "program", "quality", "report", "sent_s", "stored_wh",
-        "subject", "turn", "urgency", "verdict", "verdict_w",
-    )  # fmt: skip
-
-    def __init__(self, id: Hashable, report: Report) -> None:
-        self.id = id
-        self.report = report
-        self.heard_s = 0.0
-        self.free_s = 0.0
-        """When its minimum on or off time ends."""
-        self.urgency = 0
-        """From 0 (full) to 100 (about to opt out)."""
-        self.calling = bool(report.flags & messages.ON)
-        """Whether it would be on, or about to start, if it had no gateway."""
-        self.quality = 1.0
-        """How well it has answered frequency events, from 0 to 1."""
-        self.charge = Charge()
-        self.doubt = Doubt()
-        self.doubtful_w = 0
-        """By how much its reported power may be wrong."""
-        self.stored_wh = 0
-        self.capacity_wh = 0
-        self.opted_out_w = 0
-        self.turn = 0.0
-        """From 0 to 1: its place when boards are handed back to their thermostats."""
-        self.program = -1
-        """The program that it was last told to use."""
-        self.verdict = messages.NO_VERDICT
-        self.subject = 0
-        """The request or packet that the verdict is about."""
-        self.verdict_w = 0
-        self.packet_s = 0
-        self.sent_s = 0.0
-        self.fresh = False
-        """Whether the verdict is recent enough to expect it to take effect."""
-
-    @property
-    def index(self) -> int:
-        """The ramping index that would leave its band where it is."""
-        report = self.report
-        reach_mc = report.more_mc if report.shift_mc > 0 else report.less_mc
-        return max(-1000, min(1000, round(-1000 * report.shift_mc / reach_mc))) if reach_mc else 0
+class Identity(NamedTuple):
+    name: str
+    household: str
 
 
 class Roster:
@@ -73,6 +33,9 @@ class Roster:
         self.boards: dict[Hashable, Board] = {}
         self.charges: dict[str, Charge] = {}
         """By the `repr` of a board's id. What is learned of a tank outlasts its silences."""
+        self.adjustable: dict[Hashable, PowerRange] = {}
+        """The devices that can draw less than their ratings."""
+        self.identify: Callable[[Hashable], Identity] = _unnamed
         self.power_w = 0
         self.doubtful_w = 0
         self.doubtful: set[Board] = set()
@@ -106,8 +69,11 @@ class Roster:
             board = Board(id, report)
             board.charge = self.charges.setdefault(repr(id), board.charge)
             board.heard_s, board.turn = now, len(self.boards) * _GOLDEN % 1
+            board.power_range = self.adjustable.get(id)
         else:
             self._count(board, -1)
+            if board.own_band and now < board.own_band.until_s:
+                report = board.own_band.narrow(report)
         self.boards[id] = board
         before, span_s = board.report, now - board.heard_s
         board.report = report
@@ -124,9 +90,21 @@ class Roster:
             board.stored_wh = (charge.level_mc - charge.empty_mc) * wh_per_c // 1000
         board.opted_out_w = report.power_w if reason in _OPTED_OUT else 0
         board.doubtful_w = board.doubt.hear(before, report, span_s)
-        board.calling = _calls(report, board.calling)
+        board.note_calling()
+        if board.sized_w and not (report.packet or board.verdict or report.flags & messages.ON):
+            board.sized_w = 0
         self._count(board, 1)
         return board
+
+    def set_range(self, id: Hashable, power_range: PowerRange) -> None:
+        """Call before the device first reports."""
+        if not isinstance(power_range, OnOff):
+            self.adjustable[id] = power_range
+
+    def resources(self, now: float) -> tuple[Resource, ...]:
+        """In the order of their ids."""
+        resources = (board.resource(now, *self.identify(board.id)) for board in self)
+        return tuple(sorted(resources, key=lambda resource: resource.id))
 
     def expect(self, id: Hashable, rated_w: int) -> None:
         self.stop_expecting(id)
@@ -180,18 +158,5 @@ class Roster:
             self.more_wh += wh_per_mc * report.more_mc
 
 
-def _calls(report: Report, called: bool) -> bool:
-    """A thermostat calls from the empty end of its band until the full end.
-
-    An errand calls from when it is ready, and a battery from when it has been drawn on.
-    """
-    reason = report.reason
-    if reason in (messages.SATISFIED, messages.PAUSED):
-        return False
-    if report.kind != messages.THERMAL:
-        return bool(called or report.kind != messages.BATTERY or report.power_w < 0)
-    if reason == messages.THERMOSTAT:
-        return bool(report.flags & messages.ON)
-    if report.flags & messages.COOLS:
-        return bool(called or report.temperature_mc >= report.high_mc)
-    return bool(called or reason == messages.OPTED_OUT or report.temperature_mc <= report.low_mc)
+def _unnamed(id: Hashable) -> Identity:
+    return Identity(key_of(id), key_of(id))

@@ -9,13 +9,15 @@ from datetime import tzinfo
 from random import Random
 
 from wattgram_edge.programs.battery.learner import Learner
-from wattgram_edge.programs.catalogue import PROGRAMS, ProgramConfig
+from wattgram_edge.programs.catalogue import POLICY, PROGRAMS, ProgramConfig
 from wattgram_edge.programs.forecast.series import total
 from wattgram_edge.programs.frequency.reserve import ReservePolicy
-from wattgram_edge.programs.levers import Levers, Message, Outgoing
+from wattgram_edge.programs.levers import Levers, Message, Outgoing, Program
 from wattgram_edge.programs.macro.watcher import Watcher
 from wattgram_edge.programs.membership import Membership
 from wattgram_edge.programs.packets import PacketPolicy
+from wattgram_edge.programs.policy.program import ByPolicy
+from wattgram_edge.programs.policy.runner import Runner
 from wattgram_edge.programs.ramping import Bands, RampingIndex
 from wattgram_edge.programs.roster import Board
 from wattgram_edge.programs.schedule import Method, Response
@@ -46,15 +48,20 @@ class Site:
         rng: Random | None = None,
         reserve: ReservePolicy | None = None,
         program: ProgramConfig | None = None,
+        runner: Runner | None = None,
     ) -> None:
+        """`runner` calls the user's policy, where `program` names one."""
         self.levers = levers = Levers(policy, limit_kw, rng or Random(), reserve or ReservePolicy())
         self.schedule, self.roster, self.reserve = levers.schedule, levers.roster, levers.reserve
         self.declarations = levers.reference.declarations
         self._config = program or ProgramConfig()
         self._method = self._config.name
-        self.programs = dict(PROGRAMS)
-        """Those that an aggregator may choose."""
-        self.program = self.programs[self._method](levers, self._config)
+        own = self._config.policy
+        # Made once, so that a decision that is under way is never asked for twice.
+        self._by_policy = ByPolicy(levers, own, runner) if own and runner else None
+        self.programs = (*PROGRAMS, POLICY) if self._by_policy else tuple(PROGRAMS)
+        """The names that an aggregator may choose from."""
+        self.program = self._make_program()
         self._index = RampingIndex()
         self.learner = Learner(levers)
         self.watcher = Watcher(levers)
@@ -197,7 +204,7 @@ class Site:
             for board in self.roster
             if board.report.reason == messages.THERMOSTAT and board.free_s <= now
         )
-        packets_w = sum(abs(b.report.rated_w) for b in self.levers.packets.recallable(now))
+        packets_w = sum(b.size_w for b in self.levers.packets.recallable(now))
         room_w = self.levers.guard.limit_room_w()
         return Flexibility(
             increase_kw=max(0.0, min(self.roster.idle_w(now), room_w)) / 1000,
@@ -206,8 +213,9 @@ class Site:
             capacity_kwh=self.roster.capacity_wh / 1000,
         )
 
-    def problems(self) -> list[str]:
-        return self.roster.problems()
+    def problems(self, now: float) -> list[str]:
+        own = self.program.problems(now) if isinstance(self.program, ByPolicy) else []
+        return self.roster.problems() + own
 
     def battery(self, now: float) -> Battery:
         return self.learner.battery(now)
@@ -292,7 +300,12 @@ class Site:
         if name != self._method:
             self._method = name
             self.levers.packets.patient = False
-            self.program = self.programs[name](self.levers, self._config)
+            self.program = self._make_program()
+
+    def _make_program(self) -> Program:
+        if self._method == POLICY and self._by_policy:
+            return self._by_policy
+        return PROGRAMS[self._method](self.levers, self._config)
 
     def _tend_reserve(self, now: float) -> Outgoing:
         levers, reserve = self.levers, self.reserve

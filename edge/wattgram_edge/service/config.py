@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from wattgram_edge.web.config import WebConfig
+from wattgram_edge.service.web_config import WebConfig
 from wattgram_protocols.files.toml_file import load_toml
 from wattgram_protocols.mqtt.broker import Broker
 from wattgram_protocols.mqtt.topics import Name

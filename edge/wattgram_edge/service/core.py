@@ -100,7 +100,7 @@ class Core:
         self.uplink = Uplink(config.broker, config.name, suffix, fingerprint(config.database))
         self.uplink.on_connect.append(self.announce)
         self.uplink.subscribe(topics.request(config.name), self._on_request)
-        self.problems: list[Callable[[], list[str]]] = [decisions.problems]
+        self.problems: list[Callable[[], list[str]]] = []
         """Each is asked for sentences about what is wrong."""
         # A coordinator and its standbys share their name on purpose.
         self._namesake = None if instance else NamesakeWatch(config.name, self.uplink)
@@ -190,6 +190,7 @@ class Core:
         instructions = self.ledger.instructions()
         totals, failure = self._decisions.status(now.monotonic_s), self.store.failure
         problems = [f"cannot write the database: {failure}"] if failure else []
+        problems += self._decisions.problems(now.monotonic_s)
         return Status(
             online=True,
             time=datetime.fromtimestamp(now.utc_s, UTC),

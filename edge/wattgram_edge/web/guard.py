@@ -8,7 +8,7 @@ from contextlib import suppress
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from wattgram_edge.web.config import is_loopback
+from wattgram_edge.service.web_config import is_loopback
 
 __all__ = ["HEADERS", "Guard"]
 

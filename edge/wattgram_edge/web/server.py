@@ -7,9 +7,9 @@ from contextlib import asynccontextmanager
 
 from aiohttp import web
 
-from wattgram_edge.field.keys import read_secret
 from wattgram_edge.service.address import split_address
-from wattgram_edge.web.config import WebConfig
+from wattgram_edge.service.web_config import WebConfig
+from wattgram_edge.trust.keys import read_secret
 from wattgram_edge.web.guard import HEADERS, Guard
 from wattgram_edge.web.routes import Routes
 from wattgram_protocols.errors import InputError

@@ -77,18 +77,18 @@ class Controller:
         # Set once there is a connection to send reports over.
         self.linked = False
         self.lease = Timer()
-        self._program = messages.USE_THERMOSTAT
-        self._random_bits = random_bits
+        self.program = messages.USE_THERMOSTAT
+        self.random_bits = random_bits
         # The gateway's ramping index, which shifts the band.
         self._index = 0
         self._shift = Timer()
         self._carry_on_s = 0
         # Whether a plain thermostat would be calling for the load to run.
-        self._calling = False
-        self._now_ms = now_ms
+        self.calling = False
+        self.clock_ms = now_ms
         self._part_ms = 0
         self._answer: messages.Event | None = None
-        # `_elapse` counts each of these down, and `_plan_wake` wakes the board for the first.
+        # `elapse` counts each of these down, and `_plan_wake` wakes the board for the first.
         self._timers = (
             self.output.lock,  # the minimum on or off time
             self.output.wear,  # until all recent starts are forgotten
@@ -105,14 +105,14 @@ class Controller:
 
     def configure(self, now_ms: int, config: Config) -> None:
         """Take new settings. The lockout that is running still holds."""
-        self._elapse(now_ms)
+        self.elapse(now_ms)
         if config.mode != self.config.mode:
             self.comfort = Comfort(config)
             self.automaton.packet = 0
-            self._calling = False
+            self.calling = False
         self.config = config
         self.automaton.request_s = config.request_s
-        self.upper = (self.upper or Upper(self._random_bits(10))) if config.probes > 1 else None
+        self.upper = (self.upper or Upper(self.random_bits(10))) if config.probes > 1 else None
         self.safety.upper_mc = 0
         self._place_band()
         if self.temperature_mc != NO_READING:
@@ -126,7 +126,7 @@ class Controller:
 
     def sense(self, now_ms: int, temperature_mc: int, valid_ms: int = READING_VALID_MS) -> None:
         """Take a temperature, to be believed for `valid_ms`."""
-        self._elapse(now_ms)
+        self.elapse(now_ms)
         self.safety.sense(self.config, temperature_mc, valid_ms, now_ms)
         if self.config.hygiene:
             self.hygiene.sense(temperature_mc)
@@ -143,7 +143,7 @@ class Controller:
         self, now_ms: int, temperature_mc: int, valid_ms: int = READING_VALID_MS
     ) -> None:
         """Take the temperature at a tank's upper probe, where `config.probes` is 2."""
-        self._elapse(now_ms)
+        self.elapse(now_ms)
         if self.upper:
             self.upper.sense(self.config, now_ms, temperature_mc, valid_ms)
             self._review_upper()
@@ -159,12 +159,12 @@ class Controller:
 
     def wish(self, now_ms: int, boost_s: int = 0, pause_s: int = 0) -> None:
         """Start a boost or a pause, or with neither end both."""
-        self._elapse(now_ms)
+        self.elapse(now_ms)
         self.occupant.wish(boost_s, pause_s)
 
     def measure(self, now_ms: int, millihertz: int) -> None:
         """Take the mains frequency, or 0 if it cannot be told."""
-        self._elapse(now_ms)
+        self.elapse(now_ms)
         if bool(millihertz) != bool(self.relay.millihertz):
             self.recorder = self.recorder or Recorder()
             self.reporter.timer.left_ms = min(self.reporter.timer.left_ms, _MAINS_NEWS_MS)
@@ -173,20 +173,20 @@ class Controller:
 
     def receive(self, now_ms: int, message: object) -> None:
         """Take a message from the gateway."""
-        self._elapse(now_ms)
+        self.elapse(now_ms)
         if isinstance(message, Order):
             report, program, lease_s, heartbeat_s, verdict, subject, packet_s, index = message
             self.reporter.answered(report, heartbeat_s)
             self.lease.left_ms = (
                 lease_s if lease_s < _LONGEST_LEASE_S else _LONGEST_LEASE_S
             ) * 1000
-            self._program = program
+            self.program = program
             if index != self._index:
                 self._index = index
                 self._place_band()
             if index:
                 # Ten random bits give 0 to 1023, which also turns seconds into milliseconds.
-                spread_ms = 1 + _SHIFT_SPREAD_S * self._random_bits(10)
+                spread_ms = 1 + _SHIFT_SPREAD_S * self.random_bits(10)
                 self._shift.left_ms = self.lease.left_ms + spread_ms
             else:
                 self._shift.left_ms = 0
@@ -204,7 +204,7 @@ class Controller:
         elif isinstance(message, messages.Signal):
             free = self.reason == messages.THERMOSTAT and not self.output.lock.left_ms
             if free and self.trigger.fires(message, self.output.state != OFF):
-                self._calling = not self.output.state
+                self.calling = not self.output.state
         elif isinstance(message, messages.Arm):
             known = self.relay.terms
             thresholds = message.under_mhz, message.over_mhz
@@ -217,8 +217,8 @@ class Controller:
 
     def step(self, now_ms: int) -> "Report | messages.Event | None":
         """Decide the output, and return a message if one is to be sent."""
-        if now_ms != self._now_ms:
-            self._elapse(now_ms)
+        if now_ms != self.clock_ms:
+            self.elapse(now_ms)
         config = self.config
         output = self.output
         automaton = self.automaton
@@ -241,7 +241,7 @@ class Controller:
                     self.recorder.switched(rated_w if wanted else -rated_w)
                 if reason == messages.SHED:
                     # Add up to half of the rest again, so that loads do not restart together.
-                    output.lock.left_ms += config.min_off_s * self._random_bits(9)
+                    output.lock.left_ms += config.min_off_s * self.random_bits(9)
             if wanted != output.state:
                 reason = messages.LOCKED
         self.reason = reason
@@ -249,7 +249,7 @@ class Controller:
         if reason != messages.WAITING:
             automaton.request = 0
         elif not output.lock.left_ms:
-            automaton.ask_if_due(self._program == messages.USE_BIDS)
+            automaton.ask_if_due(self.program == messages.USE_BIDS)
 
         report: Report | messages.Event | None = self._answer
         self._answer = None
@@ -262,7 +262,7 @@ class Controller:
             or told.request != automaton.request
             or told.packet != automaton.packet
         ):
-            report = self._report()
+            report = self.compose_report()
         self._plan_wake()
         return report
 
@@ -275,7 +275,7 @@ class Controller:
         comfort = self.comfort
         relay = self.relay
         occupant = self.occupant
-        by_packets = self.lease.left_ms and self._program in _BY_PACKETS
+        by_packets = self.lease.left_ms and self.program in _BY_PACKETS
 
         ruling = self.safety.fault(self.config, self.output.state)
         opts_out = self._opts_out_by_two_probes(self.upper) if self.upper else comfort.opted_out
@@ -298,19 +298,19 @@ class Controller:
             ruling = messages.OPTED_OUT | _ON
         if ruling:
             automaton.packet = 0
-            self._calling = ruling == messages.OPTED_OUT | _ON
+            self.calling = ruling == messages.OPTED_OUT | _ON
             return ruling
 
         # A load that is running passes between thermostat and packets without a stop.
         if by_packets:
-            if self._calling and self._carry_on_s and self.output.state:
+            if self.calling and self._carry_on_s and self.output.state:
                 automaton.carry_on(self._carry_on_s)
-            self._calling = False
+            self.calling = False
         elif automaton.packet:
             automaton.packet = 0
-            self._calling = True
+            self.calling = True
         elif comfort.opted_out:
-            self._calling = True
+            self.calling = True
 
         if relay.busy:
             if relay.shed.active:
@@ -333,7 +333,7 @@ class Controller:
                 return messages.LOW_FREQUENCY
         if by_packets:
             return messages.PACKET | _ON if automaton.packet else messages.WAITING
-        return messages.THERMOSTAT | _ON if self._calling else messages.THERMOSTAT
+        return messages.THERMOSTAT | _ON if self.calling else messages.THERMOSTAT
 
     def _opts_out_by_two_probes(self, upper: Upper) -> bool:
         if not (upper.temperature_mc and self.config.mode == HEAT):
@@ -358,11 +358,12 @@ class Controller:
             self.comfort.update(self.config, self.temperature_mc)
         self._review_upper()
 
-    def _elapse(self, now_ms: int) -> None:
-        ms = (now_ms - self._now_ms) & TICKS_MASK
+    def elapse(self, now_ms: int) -> None:
+        """Bring every timer up to this time. Each call that takes the time does this first."""
+        ms = (now_ms - self.clock_ms) & TICKS_MASK
         if not ms:
             return
-        self._now_ms = now_ms
+        self.clock_ms = now_ms
         # First the parts that keep time only while they are in use, under the conditions that
         # held while it passed. A timer that ends may then change those conditions.
         if self.upper and self.upper.elapse(ms):
@@ -448,7 +449,7 @@ class Controller:
         """Measured where there is a meter, else from the nameplate."""
         return self.meter.drawn_w(self.output.state != OFF, self.config.rated_w)
 
-    def _report(self) -> Report:
+    def compose_report(self) -> Report:
         config, comfort, automaton = self.config, self.comfort, self.automaton
         told, terms = self.reporter, self.relay.terms
         told.reason, told.state = self.reason, self.output.state

@@ -6,7 +6,9 @@ a request type, a result type, a row here, and a handler in the service.
 
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
@@ -83,6 +85,24 @@ def decode_request(payload: bytes) -> Request:
     except ValueError as error:
         raise Refused("malformed", f"not valid JSON: {error}") from None
     return validate_request(fields)
+
+
+def request_from(fields: Mapping[str, object]) -> Request:
+    """Check Python values as if they had come over MQTT. Times and arrays are taken too."""
+    try:
+        payload = json.dumps(fields, default=for_json, separators=(",", ":")).encode()
+    except TypeError as error:
+        raise Refused("malformed", str(error)) from None
+    return decode_request(payload)
+
+
+def for_json(value: object) -> object:
+    """A `default` for `json.dumps`."""
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"a {type(value).__name__} is not a number, a text, a list or a time")
 
 
 def validate_request(fields: object) -> Request:

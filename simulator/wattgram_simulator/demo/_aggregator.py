@@ -35,12 +35,12 @@ class Aggregator:
 
     async def devices(self) -> int:
         """The boards that have joined, or 0 until the coordinator hears every gateway."""
-        if (await self._status(GROUP)).gateways != len(GATEWAYS):
+        if (await self.status(GROUP)).gateways != len(GATEWAYS):
             return 0
-        return sum([(await self._status(name)).devices for name in GATEWAYS])
+        return sum([(await self.status(name)).devices for name in GATEWAYS])
 
     async def poll(self) -> Poll:
-        answers = await asyncio.gather(*map(self._status, self._clients))
+        answers = await asyncio.gather(*map(self.status, self._clients))
         statuses = dict(zip(self._clients, answers, strict=True))
         now = datetime.now(UTC)
         for name, status in statuses.items():
@@ -67,7 +67,7 @@ class Aggregator:
                 request = CancelRequest(id=new_id(), instruction=standing)
                 await self._clients[GROUP].ask(request, Cancelled)
 
-    async def _status(self, name: str) -> Status:
+    async def status(self, name: str) -> Status:
         return await self._clients[name].ask(StatusRequest(id=new_id()), Status)
 
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.mqtt.client import NoAnswer
-from wattgram_simulator.demo._aggregator import Aggregator, Poll
+from wattgram_simulator.demo._aggregator import GATEWAYS, Aggregator, Poll
 from wattgram_simulator.demo._display import Sample, Summary, heading, line, say
 from wattgram_simulator.demo._fleet import BOARDS, Fleet
 from wattgram_simulator.demo._script import NOMINAL_HZ, SCENES, Scene
@@ -55,6 +55,21 @@ class Player:
                     return
             if self._elapsed_s() >= seconds:
                 return
+
+    async def watch_policy(self, seconds: float) -> None:
+        """In place of the script, whose targets would take over from the policy."""
+        self._began_s = time.monotonic()
+        self._fleet.set_mains(NOMINAL_HZ)
+        self._announce(f'Your policy dispatches "{GATEWAYS[0]}". Power there:')
+        status, told = await self._aggregator.status(GATEWAYS[0]), list[str]()
+        while self._elapsed_s() < seconds:
+            await asyncio.sleep(1)
+            status = await self._aggregator.status(GATEWAYS[0])
+            self._show(Poll(GATEWAYS[0], status))
+            for problem in set(status.problems) - set(told):
+                say(f"Problem: {problem}")
+            told = status.problems
+        say(f"The policy made {(status.figures or {}).get('decisions', 0):.0f} decisions.")
 
     async def _act(self, scene: Scene, end_s: float) -> bool:
         """Play a scene. Return False if the user took over."""

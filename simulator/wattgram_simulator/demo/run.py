@@ -12,7 +12,11 @@ from pydantic import ValidationError
 
 from wattgram_edge.coordinator import Coordinator, CoordinatorConfig
 from wattgram_edge.gateway import Gateway, GatewayConfig
+from wattgram_edge.plugins import load_class
+from wattgram_edge.programs.catalogue import POLICY, ProgramConfig
 from wattgram_edge.programs.packets import PacketPolicy
+from wattgram_edge.programs.policy.interface import Policy
+from wattgram_edge.programs.policy.runner import ENTRY_POINTS, PolicyConfig
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.mqtt.broker import Broker
 from wattgram_protocols.mqtt.connection import connect, run_loop
@@ -33,19 +37,29 @@ _LOOP_PERIOD_MS = 100
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
 
 
-def run_demo(seconds: float | None = None, broker_url: str | None = None) -> None:
-    """Run the script for `seconds`, or until Ctrl-C. Call it from the main thread."""
+def run_demo(
+    seconds: float | None = None, broker_url: str | None = None, policy: str | None = None
+) -> None:
+    """Run the script for `seconds`, or until Ctrl-C. Call it from the main thread.
+
+    `policy` names a class for the first gateway, as in a gateway's file.
+    """
     if seconds is not None and not seconds > 0:
         raise InputError(f"--seconds must be above 0, not {seconds:g}")
     broker = None if broker_url is None else _broker_at(broker_url)
-    demo = _Demo(seconds or math.inf, find_micropython())
+    program = ProgramConfig()
+    if policy:
+        program = ProgramConfig(name=POLICY, policy=PolicyConfig(source=policy, every_s=1))
+        load_class(policy, Policy, ENTRY_POINTS)
+    demo = _Demo(seconds or math.inf, find_micropython(), program)
     say(f"Wattgram demo: {BOARDS} virtual water heaters that run the shipped firmware.")
     run_loop(demo.run(broker))
     say(demo.summary.text())
 
 
 class _Demo:
-    def __init__(self, seconds: float, interpreter: Path | None) -> None:
+    def __init__(self, seconds: float, interpreter: Path | None, program: ProgramConfig) -> None:
+        self._program = program
         self.summary = Summary()
         self._seconds = seconds
         self._scale = min(1.0, seconds / ROUND_S)
@@ -101,7 +115,7 @@ class _Demo:
         async with open_aggregator(broker) as aggregator:
             player = Player(aggregator, fleet, self.summary, self._scale)
             await player.wait_for_boards()
-            await player.play(self._seconds)
+            await (player.watch_policy if self._program.policy else player.play)(self._seconds)
 
     async def _start_services(self, broker: Broker) -> tuple[Coordinator, list[Gateway]]:
         folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="wattgram-")))
@@ -119,6 +133,7 @@ class _Demo:
                 listen="127.0.0.1:0",
                 coordinator=GROUP,
                 packets=_PACKETS,
+                program=self._program if name == GATEWAYS[0] else ProgramConfig(),
             )
             gateways.append(await self._stack.enter_async_context(Gateway(site)))
             self._spawn(gateways[-1].wait())

@@ -1,6 +1,5 @@
 """Speaks to a simulated fleet's services as an aggregator does over MQTT."""
 
-import json
 import tempfile
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
@@ -14,14 +13,14 @@ import numpy as np
 from wattgram_edge.programs.group import Group
 from wattgram_edge.programs.site import Site
 from wattgram_protocols.errors import InputError
-from wattgram_protocols.mqtt.operations import Refused, decode_request
+from wattgram_protocols.mqtt.operations import request_from
 from wattgram_protocols.mqtt.requests import LONGEST_S
 from wattgram_protocols.mqtt.results import Status
 from wattgram_simulator.fleet.network import Network
 from wattgram_simulator.fleet.run import Fleet
 from wattgram_simulator.fleet.service import RECORD_EVERY_S, Service, SimulatedClock
 
-__all__ = ["Aggregator", "for_json"]
+__all__ = ["Aggregator"]
 
 # A longer instruction is sent in parts, each a day before it is needed.
 _PART_S, _NOTICE_S = 28 * 86_400, 86_400
@@ -76,11 +75,7 @@ class Aggregator:
     def request(self, *, gateway: int | None = None, **fields: object) -> Any:
         """Return the operation's result, or raise `Refused`. An `id` is made up if need be."""
         fields.setdefault("id", f"request-{next(self._ids)}")
-        try:
-            payload = json.dumps(fields, default=for_json, separators=(",", ":")).encode()
-        except TypeError as error:
-            raise Refused("malformed", str(error)) from None
-        return self.service(gateway).perform(decode_request(payload))
+        return self.service(gateway).perform(request_from(fields))
 
     def instruct(self, op: str, from_s: float, until_s: float, **fields: Any) -> None:
         """Send an instruction for that period, unless the period is empty. It may be endless."""
@@ -172,11 +167,3 @@ class Aggregator:
 
     def _decisions(self, gateway: int | None) -> Site | Group:
         return self.network.lead if gateway is None else self.network.sites[gateway]
-
-
-def for_json(value: object) -> object:
-    if isinstance(value, datetime):
-        return value.isoformat()
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    raise TypeError(f"a {type(value).__name__} is not a number, a text, a list or a time")

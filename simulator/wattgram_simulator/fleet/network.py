@@ -7,10 +7,12 @@ from typing import Any
 
 from wattgram_edge.programs.group import Group
 from wattgram_edge.programs.levers import Outgoing
+from wattgram_edge.programs.policy.interface import Policy
 from wattgram_edge.programs.site import TICK_S, Site
 from wattgram_protocols.mqtt.group import Batch, Share
 from wattgram_simulator.fleet.boards import Boards
 from wattgram_simulator.fleet.events import Events
+from wattgram_simulator.fleet.policy import PolicyThread, named_policy
 from wattgram_simulator.fleet.spec import FleetSpec
 
 _TICK_MS = round(TICK_S * 1000)
@@ -21,8 +23,16 @@ class Network:
     """Messages travel unsealed. `lead` is what an aggregator would talk to."""
 
     def __init__(
-        self, spec: FleetSpec, boards: Boards, events: Events, seed: int, now_ms: int
+        self,
+        spec: FleetSpec,
+        boards: Boards,
+        events: Events,
+        seed: int,
+        now_ms: int,
+        policy: Callable[[], Policy] | None = None,
     ) -> None:
+        """`policy` makes one for each gateway, in place of the class that the spec names."""
+        self._policy = policy
         self._rng = rng = Random(f"network {seed}")
         self._spec = spec
         self.epoch_s = (_MONDAY + timedelta(spec.weekday, hours=spec.start_hour)).timestamp()
@@ -103,7 +113,11 @@ class Network:
 
     def _start_site(self, now_ms: int) -> Site:
         spec = self._spec
-        site = Site(spec.packets, None, Random(self._rng.random()), spec.reserve, spec.program)
+        own, runner = spec.program.policy, None
+        if own:
+            runner = PolicyThread(self._policy or named_policy(own), own.patience_s)
+        rng = Random(self._rng.random())
+        site = Site(spec.packets, None, rng, spec.reserve, spec.program, runner)
         site.set_clock(now_ms / 1000, self.epoch_s + now_ms / 1000, UTC)
         return site
 

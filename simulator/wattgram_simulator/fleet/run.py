@@ -1,10 +1,12 @@
 """One fleet through time. Time 0 begins the scored period, so the warm-up is negative."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from wattgram_edge.programs.catalogue import ProgramConfig
+from wattgram_edge.programs.policy.interface import Policy
 from wattgram_protocols.link import messages
 from wattgram_simulator.fleet.appliances import Appliances, Surroundings
 from wattgram_simulator.fleet.boards import Boards
@@ -13,6 +15,7 @@ from wattgram_simulator.fleet.feeder import Feeder, Flows
 from wattgram_simulator.fleet.network import Network
 from wattgram_simulator.fleet.parallel import count_progress
 from wattgram_simulator.fleet.plants import Grid
+from wattgram_simulator.fleet.policy import named_policy
 from wattgram_simulator.fleet.spec import FleetSpec
 from wattgram_simulator.fleet.weather_service import EVERY_MS, WeatherService
 
@@ -44,6 +47,9 @@ class Fleet:
     def __init__(
         self, spec: FleetSpec, surroundings: Surroundings, seed: int, warm_up_s: int
     ) -> None:
+        if (own := spec.program.policy) and own.source:
+            # A mistyped name should not wait for the warm-up.
+            named_policy(own)
         self.now_ms = self._began_ms = -1000 * warm_up_s
         self.events = Events()
         self.appliances = Appliances(spec, surroundings, seed)
@@ -76,11 +82,11 @@ class Fleet:
     def _clock_s(self) -> float:
         return self._spec.start_hour * 3600 + self.now_s
 
-    def connect(self) -> Network:
+    def connect(self, policy: Callable[[], Policy] | None = None) -> Network:
         """Give the boards their gateways. Without them they are plain thermostats."""
         earlier = self._network
         self.disconnect()
-        network = Network(self._spec, self.boards, self.events, self._seed, self.now_ms)
+        network = Network(self._spec, self.boards, self.events, self._seed, self.now_ms, policy)
         if earlier:
             for site, old in zip(network.sites, earlier.sites, strict=True):
                 history, saved = site.levers.forecaster.history, old.levers.forecaster.history

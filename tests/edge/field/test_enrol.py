@@ -11,9 +11,9 @@ from support.shared_bus import SharedBus
 from support.virtual_board import VirtualBoard
 from wattgram_edge.field import enrol
 from wattgram_edge.field.console import BoardConsole
-from wattgram_edge.field.keys import write_secret
 from wattgram_edge.gateway import enrolment
 from wattgram_edge.gateway.rs485 import Bus, BusConfig
+from wattgram_edge.trust.keys import write_secret
 from wattgram_protocols.errors import InputError
 
 HEATER = "pico-w-water-heater"

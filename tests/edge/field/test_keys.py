@@ -1,6 +1,6 @@
 import pytest
 
-from wattgram_edge.field.keys import new_site_key, read_site_key, write_secret
+from wattgram_edge.trust.keys import new_site_key, read_site_key, write_secret
 from wattgram_protocols.errors import InputError
 
 

@@ -9,9 +9,9 @@ import pytest
 from support.admin_site import admin_site
 from support.services import Heater, until
 from wattgram_edge.field.admin import call
-from wattgram_edge.field.admin_seal import GREETING, HEAD, NONCE, Seal
-from wattgram_edge.field.keys import new_site_key, read_site_key
 from wattgram_edge.gateway import admin, enrolment
+from wattgram_edge.trust.admin_seal import GREETING, HEAD, NONCE, Seal
+from wattgram_edge.trust.keys import new_site_key, read_site_key
 from wattgram_protocols.errors import InputError
 
 

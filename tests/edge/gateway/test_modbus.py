@@ -145,7 +145,7 @@ async def charge_and_discharge(folder):
 @pytest.fixture
 def hurried(monkeypatch):
     monkeypatch.setattr(battery, "_TURN_MS", 300)
-    monkeypatch.setattr("wattgram_edge.gateway.modbus.driver._REQUEST_S", 0)
+    monkeypatch.setattr("wattgram_edge.devices.stand_in._REQUEST_S", 0)
     monkeypatch.setattr("wattgram_edge.gateway.modbus.meter._MEAN_S", 1)
 
 

@@ -61,7 +61,9 @@ def test_one_wild_reading_is_not_believed_and_a_lasting_leap_is():
         return next(readings_w)
 
     site = SimpleNamespace(meter=lambda *_: None)
-    meter = Meter(SimpleNamespace(unit=1, power=None), SimpleNamespace(read=read), site)
+    meter = Meter(
+        SimpleNamespace(name="m", poll_s=1, unit=1, power=None), SimpleNamespace(read=read), site
+    )
     believed_kw = []
     for _ in range(6):
         asyncio.run(meter.poll())
@@ -91,7 +93,7 @@ def test_a_battery_that_leaves_remote_control_is_put_back(tmp_path, monkeypatch)
         await until(lambda: inverter.power_w == 5000)
 
     monkeypatch.setattr("wattgram_edge.gateway.modbus.load._PREPARE_AGAIN_S", 1)
-    monkeypatch.setattr("wattgram_edge.gateway.modbus.driver._SETTLE_S", 1)
+    monkeypatch.setattr("wattgram_edge.devices.stand_in._SETTLE_S", 1)
     run(tmp_path, then)
 
 
@@ -157,7 +159,7 @@ def test_a_car_falls_back_when_the_meter_is_lost(tmp_path, monkeypatch, limit, k
                 await until(lambda: gateway.status().limit_kw == (limit and 11))
                 await until(lambda: car.power_w == 7000)
 
-    monkeypatch.setattr("wattgram_edge.gateway.modbus.driver._REQUEST_S", 0)
+    monkeypatch.setattr("wattgram_edge.devices.stand_in._REQUEST_S", 0)
     monkeypatch.setattr("wattgram_edge.gateway.modbus.meter._MEAN_S", 0.3)
     asyncio.run(main())
 

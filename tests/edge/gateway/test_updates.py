@@ -8,11 +8,11 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from support.update_bench import HEADER, bundle
-from wattgram_edge.field.bundle import Bundle, new_key_pair, read_private_key
 from wattgram_edge.gateway.boards import Boards, Enrolled
 from wattgram_edge.gateway.updates import Rollout, UpdatesConfig
 from wattgram_edge.programs.roster import Roster
 from wattgram_edge.service.store import BoardRow
+from wattgram_edge.trust.bundle import Bundle, new_key_pair, read_private_key
 from wattgram_protocols.errors import InputError
 
 

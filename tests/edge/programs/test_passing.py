@@ -127,7 +127,7 @@ def test_one_that_is_unsound_is_not_followed_or_asked_for_again(request_):
 def test_a_released_gateway_is_left_alone_and_counted():
     group = Group()
     group.batch(0, "old", replace(new_site().batch(0), holds=None))
-    assert (group.tick(0), group.problems()) == ([], [])
+    assert (group.tick(0), group.problems(1)) == ([], [])
     group.schedule.add("p", PRICES, 0, 4000)
     assert group.tick(1) == []
-    assert "too old to take prices" in group.problems()[0]
+    assert "too old to take prices" in group.problems(1)[0]

@@ -13,8 +13,8 @@ from pydantic import ValidationError
 from support.certificates import Authority
 from support.home import AWKWARD_NAME, home
 from support.services import gateway_config, until
-from wattgram_edge.field.keys import write_secret
 from wattgram_edge.gateway import Gateway
+from wattgram_edge.trust.keys import write_secret
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.link import messages
 from wattgram_protocols.mqtt.requests import LimitRequest

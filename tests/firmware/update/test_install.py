@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from support.update_bench import HEADER, BenchBoard, PowerCut, Reset, bundle
-from wattgram_edge.field.bundle import Bundle
 from wattgram_edge.gateway.transfer import Progress, Transfer, cut
+from wattgram_edge.trust.bundle import Bundle
 from wattgram_firmware import VERSION
 from wattgram_protocols.link import updates
 

@@ -1,4 +1,4 @@
-"""wattgram demo [--seconds N] [--broker mqtt://HOST:PORT]"""
+"""wattgram demo [--seconds N] [--broker mqtt://HOST:PORT] [--policy FILE.py:CLASS]"""
 
 import argparse
 
@@ -13,9 +13,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--broker", metavar="URL", help="use the broker at mqtt://HOST:PORT (an embedded one)"
     )
+    parser.add_argument(
+        "--policy",
+        metavar="FILE.py:CLASS",
+        help='your own policy for the gateway "demo", in place of the script',
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     from wattgram_simulator.demo.run import run_demo
 
-    run_demo(args.seconds, args.broker)
+    run_demo(args.seconds, args.broker, args.policy)

@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _password(args: argparse.Namespace) -> str:
-    from wattgram_edge.field.keys import read_secret
+    from wattgram_edge.trust.keys import read_secret
 
     if args.password_file:
         return read_secret(args.password_file.expanduser()).rstrip("\r\n")

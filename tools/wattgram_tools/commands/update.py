@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _keygen(args: argparse.Namespace) -> None:
-    from wattgram_edge.field.bundle import new_key_pair
+    from wattgram_edge.trust.bundle import new_key_pair
 
     public = new_key_pair(args.key)
     print(f"Keep {args.key} secret, and off the gateways.")
@@ -45,8 +45,8 @@ def _keygen(args: argparse.Namespace) -> None:
 
 
 def _build(args: argparse.Namespace) -> None:
-    from wattgram_edge.field.bundle import Bundle, read_private_key, read_signed
     from wattgram_edge.field.image import compile_library
+    from wattgram_edge.trust.bundle import Bundle, read_private_key, read_signed
     from wattgram_firmware import VERSION
 
     key = read_private_key(args.key)
@@ -62,7 +62,7 @@ def _build(args: argparse.Namespace) -> None:
 
 
 def _send(args: argparse.Namespace) -> int:
-    from wattgram_edge.field.bundle import read_signed
+    from wattgram_edge.trust.bundle import read_signed
 
     bundle = base64.b64encode(read_signed(args.bundle)).decode()
     return _ask(args, "update_send", bundle=bundle, allow_older=args.allow_older)

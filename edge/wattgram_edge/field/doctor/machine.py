@@ -12,10 +12,10 @@ from contextlib import closing
 from pathlib import Path
 
 from wattgram_edge.field.doctor.finding import Finding
-from wattgram_edge.field.keys import read_site_key
 from wattgram_edge.gateway.config import GatewayConfig
 from wattgram_edge.service.config import ServiceConfig
 from wattgram_edge.service.database import Role, schema_version
+from wattgram_edge.trust.keys import read_site_key
 from wattgram_protocols.errors import InputError
 
 __all__ = ["clock", "database", "disk", "is_a_coordinators", "keys", "serial_ports"]

@@ -24,6 +24,7 @@ class Meter:
 
     def __init__(self, config: MeterConfig, connection: Connection, site: Site) -> None:
         self.config = config
+        self.title, self.poll_s = f"the Modbus meter {config.name}", config.poll_s
         self.wake = asyncio.Event()
         self.power_kw: float | None = None
         self._connection = connection

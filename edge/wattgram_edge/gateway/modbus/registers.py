@@ -7,6 +7,9 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from wattgram_edge.devices.driver import Fault
+from wattgram_edge.gateway.driven import Hiccup
+
 __all__ = ["Fault", "Hiccup", "Register", "Setting", "State"]
 
 _FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
@@ -19,14 +22,6 @@ _ABSENT = {
 }
 _MOST_WORDS = 125
 _LARGEST_EXPONENT = 10
-
-
-class Fault(Exception):
-    """A device cannot be trusted for now. The message continues a sentence that names it."""
-
-
-class Hiccup(Fault):
-    """A device is busy or did not answer, which may not happen again."""
 
 
 class Register(BaseModel):

@@ -2,8 +2,8 @@
 
 import math
 
+from wattgram_edge.devices.resource import COOLEST_TANK_MC
 from wattgram_edge.programs.battery.rooms import House, Reading
-from wattgram_edge.programs.charge import COOLEST_TANK_MC
 from wattgram_edge.programs.forecast.history import kind_of
 from wattgram_edge.programs.roster import Board
 from wattgram_protocols.link import messages

@@ -40,6 +40,9 @@ class Forecaster:
             self._made = None
         self._unix_s, self._zone, self._has_clock = unix_s - now, zone, True
 
+    def local_time(self, now: float) -> datetime:
+        return datetime.fromtimestamp(now + self._unix_s, UTC).astimezone(self._zone)
+
     def add(
         self,
         now: float,

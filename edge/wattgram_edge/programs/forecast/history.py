@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from wattgram_edge.programs.charge import is_tank
+from wattgram_edge.devices import resource
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
 from wattgram_protocols.mqtt.forecast import STEP_S
@@ -16,17 +16,13 @@ METER, MEASURED, FORETOLD = _OTHER_RECORDS = ("meter", "measured", "foretold")
 temperature as it was measured and as it had been foretold."""
 MOST_SPELLS = len(KINDS + _OTHER_RECORDS) * KEPT_S // STEP_S
 
-_WARMEST_FRIDGE_MC = 15_000
-
 
 def kind_of(report: Report) -> str:
-    if is_tank(report):
-        return TANKS
-    if report.kind != messages.THERMAL:
-        return OTHER
-    if report.flags & messages.COOLS:
-        return COOLING if report.set_mc > _WARMEST_FRIDGE_MC else OTHER
-    return HEATING
+    """Which of `KINDS` a device is forecast with."""
+    kind = resource.kind_of(report)
+    if kind is resource.Kind.ROOM:
+        return COOLING if report.flags & messages.COOLS else HEATING
+    return TANKS if kind is resource.Kind.WATER_HEATER else OTHER
 
 
 class Spell(NamedTuple):

@@ -9,6 +9,7 @@ from collections import deque
 from statistics import fmean
 from typing import TYPE_CHECKING, NamedTuple
 
+from wattgram_edge.programs.charge import is_tank
 from wattgram_edge.programs.levers import Levers
 from wattgram_edge.programs.macro.heater import STEP_S, Heater
 from wattgram_edge.programs.roster import Board
@@ -20,8 +21,6 @@ if TYPE_CHECKING:
 
 # A distribution says little about fewer heaters than this.
 _FEWEST_HEATERS = 30
-# Boards do not report what they heat, but no room is kept this warm.
-_COOLEST_TANK_MC = 35000
 _WIDEST_BAND_RATIO = 2
 _KEPT_STEPS = round(7200 / STEP_S)
 _SETTLING_STEPS = round(1800 / STEP_S)
@@ -117,11 +116,7 @@ class Watcher:
         boards = [board for board in self._levers.roster if board.capacity_wh]
         reports = [board.report for board in boards]
         if len(boards) < _FEWEST_HEATERS or any(
-            each.flags & messages.COOLS
-            or each.high_mc < _COOLEST_TANK_MC
-            or each.shift_mc
-            or each.upper_mc
-            or each.rated_w <= 0
+            not is_tank(each) or each.shift_mc or each.upper_mc or each.rated_w <= 0
             for each in reports
         ):
             return []
@@ -149,7 +144,7 @@ class Watcher:
         from wattgram_edge.programs.macro.bins import OPTED_OUT, PACKET, SATISFIED, WAITING
 
         report, policy = board.report, self._levers.packets.policy
-        charge = (report.temperature_mc - report.low_mc) / (report.high_mc - report.low_mc)
+        charge = board.level
         if not report.flags & messages.ON:
             return charge, SATISFIED if report.reason == messages.SATISFIED else WAITING, 0
         if board.opted_out_w:

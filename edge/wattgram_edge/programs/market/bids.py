@@ -9,9 +9,9 @@ price that the device acts on, and `reserve`, from 0 to 1, is how much to keep i
 congestion that may come.
 """
 
+from wattgram_edge.devices.resource import Kind
 from wattgram_edge.programs.market.outlook import Outlook
 from wattgram_edge.programs.roster import Board
-from wattgram_protocols.link import messages
 
 __all__ = ["premium"]
 
@@ -29,27 +29,18 @@ _CYCLE_COST = 0.15
 _SPIKE_FROM, _SPENT_IN_A_SPIKE = 0.6, 0.5
 
 
-def _emptiness(board: Board) -> float:
-    report = board.report
-    band_mc = report.high_mc - report.low_mc
-    if band_mc <= 0:
-        return 0.0
-    level = (report.temperature_mc - report.low_mc) / band_mc
-    return max(0.0, min(1.0, level if report.flags & messages.COOLS else 1 - level))
-
-
 def premium(board: Board, price: float, outlook: Outlook, reserve: float) -> float:
     """For the board's open request or running packet."""
-    report, empty = board.report, _emptiness(board)
+    report, empty = board.report, max(0.0, min(1.0, 1 - board.level))
     spike = (_above(price, max(0.0, outlook.quantile(0.5))) - _SPIKE_FROM) / (1 - _SPIKE_FROM)
     reserve *= 1 - _SPENT_IN_A_SPIKE * max(0.0, spike)
-    if report.kind == messages.THERMAL:
+    if board.kind.is_thermal:
         empty += _STICKINESS if report.packet else -_STICKINESS
         return _thermal_bid(empty, price, outlook, reserve)
     edge = _INCUMBENT if report.packet else 0.0
-    if report.kind != messages.BATTERY:
+    if board.kind is not Kind.BATTERY:
         return _errand_bid(empty, report.deadline_s, price, outlook) + edge
-    if report.rated_w > 0:
+    if not board.discharges:
         return _battery_bid(empty + edge, price, outlook, reserve) + edge
     return _battery_offer(empty - edge, price, outlook, reserve) - edge
 

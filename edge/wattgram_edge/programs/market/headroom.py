@@ -3,7 +3,6 @@
 import math
 
 from wattgram_edge.programs.levers import Levers
-from wattgram_protocols.link import messages
 
 __all__ = ["Headroom"]
 
@@ -33,7 +32,7 @@ class Headroom:
         levers = self._levers
         firm_w = levers.roster.other_w + levers.roster.opted_out_w
         demand_w = levers.roster.other_w + sum(
-            board.report.power_w for board in levers.roster if board.report.kind == messages.THERMAL
+            board.report.power_w for board in levers.roster if board.kind.is_thermal
         )
         if self._seen_s is None:
             self._demand_w = self._peak_w = demand_w

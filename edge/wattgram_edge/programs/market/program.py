@@ -236,8 +236,10 @@ class Market:
 
 
 def _size_w(board: Board) -> int:
-    report = board.report
-    return int(report.packet and report.power_w) or int(report.rated_w)
+    """Negative for a discharge."""
+    if board.report.packet and board.report.power_w:
+        return int(board.report.power_w)
+    return -board.size_w if board.discharges else board.size_w
 
 
 def _subject(board: Board) -> int:

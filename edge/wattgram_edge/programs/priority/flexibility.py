@@ -1,5 +1,7 @@
 """How long a load can wait: 1 is at ease, 0 cannot wait, and below 0 is already too late."""
 
+from wattgram_edge.devices.resource import Kind, kind_of
+from wattgram_edge.programs.board import level_of
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
 
@@ -11,16 +13,12 @@ BATTERY = 9999.0
 
 def flexibility(report: Report) -> float:
     """Equations 24 and 25 for a thermostatic load, 26 for a vehicle and 27 for an appliance."""
-    if report.kind == messages.BATTERY:
+    if kind_of(report) is Kind.BATTERY:
         return BATTERY
     if report.deadline_s:
         needed_wh = (report.high_mc - report.temperature_mc) * report.storage_wh_per_c / 1000
         return float(1 - 3600 * needed_wh / max(1, report.rated_w) / report.deadline_s)
-    if report.flags & messages.COOLS:
-        level_mc = report.high_mc - report.temperature_mc
-    else:
-        level_mc = report.temperature_mc - report.low_mc
-    return float(level_mc / max(1, report.high_mc - report.low_mc))
+    return level_of(report)
 
 
 def calls(report: Report) -> bool:
@@ -28,7 +26,7 @@ def calls(report: Report) -> bool:
 
     A thermostatic one waits for its set point, or it would cycle at the full end of its band.
     """
-    if report.kind != messages.THERMAL:
+    if not kind_of(report).is_thermal:
         return True
     if report.flags & messages.COOLS:
         return bool(report.temperature_mc >= report.set_mc)

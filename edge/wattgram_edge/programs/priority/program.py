@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pydantic import BaseModel, ConfigDict, Field
 
 from wattgram_edge.programs.levers import Levers, Message, Outgoing
+from wattgram_edge.programs.market.outlook import quote
 from wattgram_edge.programs.pem import Pem
 from wattgram_edge.programs.priority.allocation import Claim, allocate
 from wattgram_edge.programs.priority.flexibility import BATTERY, calls, flexibility
@@ -101,10 +102,10 @@ class Priority:
             wants = asks and calls(report) and levers.guard.may_start(board)
             if not (wants if asks else self._may_recall(now, board)):
                 continue
-            if report.rated_w < 0:
+            if board.discharges:
                 batteries.append(board)
                 continue
-            power_w, ease = report.rated_w if asks else report.power_w, flexibility(report)
+            power_w, ease = board.size_w if asks else report.power_w, flexibility(report)
             if ease < _PRESSING:
                 pressing_w += power_w
             if not asks:
@@ -117,7 +118,7 @@ class Priority:
         switched = self._steer(now, batteries, pressing_w - free_w)
         # What the batteries give is for loads, and not for charging one another.
         free_w -= sum(-board.report.power_w for board in switched)
-        self._price = self._price_at(now)
+        self._price, _ = quote(levers.schedule, now) or (None, None)
         dearness = (self._price or 0) / self._policy.threshold_per_mwh
         if discharge_w or dearness > 1:
             claims = [c for c in claims if c.flexibility < BATTERY * self._policy.running_weight]
@@ -133,8 +134,8 @@ class Priority:
     def _steer(self, now: float, batteries: list[Board], short_w: float) -> list[Board]:
         """Discharge the fullest to cover a shortage, or rest the emptiest once it has passed."""
         packets, guard, switched = self._levers.packets, self._levers.guard, []
-        for board in sorted(batteries, key=lambda b: b.report.temperature_mc, reverse=short_w > 0):
-            asks, size_w = board in packets.requests, -board.report.rated_w
+        for board in sorted(batteries, key=lambda b: b.level, reverse=short_w > 0):
+            asks, size_w = board in packets.requests, board.size_w
             wanted = short_w > 0 if asks else short_w + size_w <= 0
             if wanted and guard.switch(now, board, _PACKET_S):
                 short_w += -size_w if asks else size_w
@@ -147,10 +148,10 @@ class Priority:
         room_w = self._spare_w(1) - packets.recalling_w
         started, waiting = [], []
         for board in self._starting:
-            if board not in packets.requests or board.report.rated_w < 0:
+            if board not in packets.requests or board.discharges:
                 continue
-            if board.report.rated_w <= room_w and levers.guard.switch(now, board, _PACKET_S):
-                room_w -= board.report.rated_w
+            if board.size_w <= room_w and levers.guard.switch(now, board, _PACKET_S):
+                room_w -= board.size_w
                 started.append(board)
             else:
                 waiting.append(board)
@@ -169,10 +170,3 @@ class Priority:
         report = board.report
         running = report.packet and report.flags & messages.ON and not board.verdict
         return bool(running and board.free_s <= now and self._levers.packets.policy.recall)
-
-    def _price_at(self, now: float) -> float | None:
-        for entry in reversed(self._levers.schedule.in_force(now)):
-            if isinstance(prices := entry.instruction, Prices):
-                step = int((now - entry.start_s) // prices.step_s)
-                return prices.per_mwh[min(step, len(prices.per_mwh) - 1)]
-        return None

@@ -3,13 +3,11 @@
 from wattgram_edge.programs import fitness
 from wattgram_edge.programs.roster import Board
 from wattgram_edge.programs.transactive.auction import Bid
-from wattgram_protocols.link import messages
 
 
 def can_switch(board: Board, starts: bool) -> bool:
     """Whether it is off (`starts`) or on, for no reason that outranks us. It may be locked."""
-    report = board.report
-    if report.kind != messages.THERMAL or report.rated_w <= 0:
+    if not (board.kind.is_thermal and board.size_w):
         return False
     return (fitness.can_start if starts else fitness.can_stop)(board)
 
@@ -24,7 +22,7 @@ def bid(now: float, board: Board, starts: bool, period_s: float, highest: float)
     quality = board.quality * (1 - max(0.0, board.free_s - now) / period_s)
     if quality <= 0 or not can_switch(board, starts):
         return None
-    if not board.report.low_mc <= board.report.temperature_mc <= board.report.high_mc:
+    if not 0 <= board.level <= 1:
         # Forcing has taken it out of its band. At a price of 0 it would win until it met a bound.
         return None
     reluctance = 100 - board.urgency if starts else board.urgency

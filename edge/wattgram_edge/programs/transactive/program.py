@@ -6,10 +6,10 @@ the site's power, which also makes up for the draws, lost messages and thermosta
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from wattgram_edge.programs.board import OwnBand
 from wattgram_edge.programs.levers import Levers, Message, Outgoing
 from wattgram_edge.programs.packets import WORTH_SWITCHING
 from wattgram_edge.programs.pem import Pem
@@ -46,14 +46,6 @@ class TransactivePolicy(BaseModel):
     """The least time between signals. Boards must be able to answer within it."""
 
 
-class _Hold(NamedTuple):
-    """A forced board's own band, either side of its set point."""
-
-    until_s: float
-    below_mc: int
-    above_mc: int
-
-
 class Transactive:
     """It runs while a regulation instruction is in force. Packets follow any other instruction."""
 
@@ -67,7 +59,6 @@ class Transactive:
         self._start_s = self._review_s = self._signal_s = -math.inf
         self._untold: list[tuple[Pool, Hashable]] = []
         self._told_once: dict[Hashable, Pool] = {}
-        self._holds: dict[Hashable, _Hold] = {}
         self._present = 0
         """How many boards there were at the auctions."""
 
@@ -80,8 +71,6 @@ class Transactive:
         return messages.USE_THERMOSTAT
 
     def hear(self, now: float, board: Board) -> Sequence[Message]:
-        if hold := self._holds.get(board.id):
-            self._keep_band(now, board, hold)
         if not self._pools:
             return self._pem.hear(now, board)
         for each in self._pools:
@@ -153,7 +142,6 @@ class Transactive:
 
     def _review(self, now: float) -> None:
         self._review_s = now + _REVIEW_S
-        self._holds = {id: hold for id, hold in self._holds.items() if hold.until_s > now}
         roster = self._levers.roster
         for pool in self._pools:
             pool.drop_missing(now, roster)
@@ -178,21 +166,9 @@ class Transactive:
         if policy.forced:
             until_s = now + left_s + _RELEASE_S[1] + _REVIEW_S
             band_mc = report.set_mc - report.low_mc, report.high_mc - report.set_mc
-            self._holds[board.id] = _Hold(until_s, *band_mc)
+            board.own_band = OwnBand(until_s, *band_mc)
         rise, fall = (messages.DRAWN, 0) if pool.starts else (0, messages.DRAWN)
         return Threshold(pool.number, lease_s, rise, fall, int(policy.forced))
-
-    def _keep_band(self, now: float, board: Board, hold: _Hold) -> None:
-        """A forced board reports its bounds as its band. Enter it in the books with its own.
-
-        Otherwise its next bid is on another scale than its rivals', and the site's storage seems
-        to jump with each auction, which makes the baseline forget what it has learned.
-        """
-        report = board.report
-        low_mc = max(report.low_mc, report.set_mc - hold.below_mc)
-        high_mc = min(report.high_mc, report.set_mc + hold.above_mc)
-        if (low_mc, high_mc) != (report.low_mc, report.high_mc):
-            self._levers.roster.hear(now, board.id, report._replace(low_mc=low_mc, high_mc=high_mc))
 
     def _switch(self, now: float) -> Outgoing:
         levers = self._levers

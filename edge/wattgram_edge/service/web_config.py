@@ -1,0 +1,47 @@
+"""The `[web]` table."""
+
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from wattgram_edge.service.address import split_address
+
+__all__ = ["WebConfig", "is_loopback"]
+
+_FILES = ("password_file", "certificate_file", "key_file")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class WebConfig(BaseModel):
+    """docs/dashboard.md explains each key."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    enabled: bool = True
+    listen: str | None = None
+    password_file: Path | None = None
+    certificate_file: Path | None = None
+    key_file: Path | None = None
+    device_metrics: bool = False
+
+    @model_validator(mode="after")
+    def _is_guarded(self) -> Self:
+        if self.listen and not (is_loopback(split_address(self.listen)[0]) or self.password_file):
+            raise ValueError(
+                f"other machines can reach {self.listen}, so it needs a login: add password_file"
+            )
+        if self.key_file and not self.certificate_file:
+            raise ValueError("a key file needs its certificate file")
+        return self
+
+    def relative_to(self, folder: Path) -> Self:
+        paths = {name: getattr(self, name) for name in _FILES}
+        return self.model_copy(update={n: folder / p.expanduser() for n, p in paths.items() if p})

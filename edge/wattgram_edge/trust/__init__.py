@@ -1,0 +1,1 @@
+"""Keys, and what they sign or seal. The gateway and a technician's tools both use these."""
