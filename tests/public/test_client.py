@@ -25,7 +25,7 @@ def test_it_polls_dispatches_and_raises_on_a_refusal(tmp_path, broker):
             return False
 
     config = write_config(tmp_path, broker, "home", 'listen = "127.0.0.1:0"')
-    with process("gateway", config):
+    with process("gateway", "run", config):
         wait_for(is_online, "the gateway")
         with Client("home", broker.url) as home:
             start = datetime.now(UTC) - timedelta(seconds=1)

@@ -47,7 +47,7 @@ class Promises:
         self._held_by, self._ended_s, self._free_s = set(), -math.inf, -math.inf
         self._limit, self._limit_s = None, 0.0
         self._books = np.zeros(3)
-        self._granted_kwh = 0.0
+        self._granted_kwh = np.zeros(count)
         self._since_ms = [world.fleet.now_ms] * count
         self._granted = [False] * count
         self._now_ms = 0
@@ -101,7 +101,7 @@ class Promises:
             self.keep("lockout", waited or safety_stop, index, was, state, now_ms - switched_ms)
             self._switched[index] = _, _, began_as = state, now_ms, board.reason
         if self._granted[index]:
-            self._granted_kwh += config.rated_w * (now_ms - self._since_ms[index]) / 3.6e9
+            self._granted_kwh[index] += config.rated_w * (now_ms - self._since_ms[index]) / 3.6e9
         # An opt-out that runs out its minimum on time is still an opt-out.
         opted_out = began_as not in _FOR_THE_GRID and board.output.lock_ms
         granted = board.power_w() > 0 and board.reason in (*_FOR_THE_GRID, m.LOCKED)
@@ -148,11 +148,13 @@ class Promises:
         for index, granted in enumerate(self._granted):
             if granted:
                 rated_w = world.boards.controllers[index].config.rated_w
-                self._granted_kwh += rated_w * (now_ms - self._since_ms[index]) / 3.6e9
+                self._granted_kwh[index] += rated_w * (now_ms - self._since_ms[index]) / 3.6e9
             self._since_ms[index] = now_ms
-        self._quarter.append(self._granted_kwh * 3600 / STEP_S)
+        # A closed contactor draws nothing while the tank's own thermostat is open.
+        drawn_kw = np.maximum(0, world.fleet.device_kw)
+        self._quarter.append(np.minimum(self._granted_kwh * 3600 / STEP_S, drawn_kw).sum())
         self._whole_quarter.append(world.fleet.device_kw.sum())
-        self._granted_kwh = 0.0
+        self._granted_kwh[:] = 0
         mean_kw = sum(self._quarter) / self._quarter.maxlen
         if self._held_by - in_force.keys():
             self._ended_s = now

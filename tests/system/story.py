@@ -113,13 +113,14 @@ class Story:
         world.hertz = self.rng.choice([59.4, 59.8, 60.5])
         self._for_a_time(f"{world.hertz} Hz", lambda: setattr(world, "hertz", 60.0))
 
-    def spoil_probe(self, reading_mc=None):
+    def spoil_probe(self, reading_mc=None, length_s=None):
         world, rng = self.world, self.rng
         index = rng.randrange(world.fleet.appliances.heaters)
         if index not in world.faulty_mc:
             world.faulty_mc[index] = reading_mc or rng.choice([NO_READING, 45_000, 51_000, 54_000])
             what = f"tank {index} reads {world.faulty_mc[index]}"
-            self._for_a_time(what, lambda: world.faulty_mc.pop(index), (HOUR_S, 12 * HOUR_S))
+            lengths_s = [length_s] if length_s else [HOUR_S, 12 * HOUR_S]
+            self._for_a_time(what, lambda: world.faulty_mc.pop(index), lengths_s)
 
     def _for_a_time(self, what, end, lengths_s=(STEP_S, 600, HOUR_S)):
         length_s = self.rng.choice(lengths_s)

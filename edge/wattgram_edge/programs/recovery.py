@@ -63,11 +63,6 @@ class Recovery:
         self._hold(now, 0.0)
         self._first_held_s = -math.inf
 
-    def cancel(self) -> None:
-        """The fleet has been brought back some other way."""
-        self._declarations.notes.pop("held", None)
-        self.ceiling_kw = math.inf
-
     def update(self, now: float, power_kw: float, limit_kw: float | None, load_kw: float) -> None:
         """With no reference, call this each tick. `load_kw` is the size of the largest device."""
         self._load_kw = load_kw
@@ -78,7 +73,8 @@ class Recovery:
             if self._is_near(power_kw, self.ceiling_kw):
                 self._pressed_s = now
             if self._is_over(now, power_kw, max(held.start_s, self._last_held_s)):
-                self.cancel()
+                del self._declarations.notes["held"]
+                self.ceiling_kw = math.inf
         binding = limit_kw is not None and limit_kw < self.ceiling_kw
         if limit_kw is not None and binding and self._is_near(power_kw, limit_kw):
             self._hold(now, limit_kw)

@@ -284,8 +284,6 @@ class Site:
         levers.guard.as_thermostats = not (follows or self._planned)
         if follows:
             levers.recovery.follow(now)
-            if reference.handed_back and not levers.guard.is_needed(now):
-                levers.recovery.cancel()
             return
         limit_kw = reference.limit_kw
         if limit_kw is not None:
