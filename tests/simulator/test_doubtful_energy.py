@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pytest
 
 from support.heater_site import heater_site
-from wattgram_edge.programs.schedule import Limit
+from wattgram_edge.programs.schedule import Limit, Target
 
 HEATERS = 4
 STEP_S = 30
@@ -60,7 +60,8 @@ def test_sound_heaters_are_booked_rightly_and_seldom_doubted():
 @pytest.mark.parametrize("stuck_mc", [20_000, 45_000, 51_000])
 def test_a_stuck_probe_is_marked(stuck_mc):
     fleet, network = site()
-    network.lead.schedule.add("limit", Limit(30), 0, 1e6)
+    # A target starts even the heaters whose probe is stuck inside the band.
+    network.lead.schedule.add("target", Target(30), 0, 1e6)
     readings = fleet.appliances.read_mc() * 0 + stuck_mc
     fleet.appliances.read_mc = lambda: readings
     books = live(fleet, network, 8)

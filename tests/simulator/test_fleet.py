@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wattgram_edge.programs.schedule import Limit
+from wattgram_edge.programs.schedule import Limit, Target
 from wattgram_simulator.fleet import boards
 from wattgram_simulator.fleet.appliances import Surroundings
 from wattgram_simulator.fleet.run import Fleet
@@ -30,7 +30,10 @@ def test_grants_never_take_a_site_past_its_limit(loss):
     spec = FleetSpec(kind="test", devices=60, heaters=heaters, link={"loss": loss})
     fleet = Fleet(spec, SURROUNDINGS, 0, 0)
     fleet.appliances.tanks.sensor_c[:] = np.linspace(45, 55, 60)
-    fleet.connect().lead.schedule.add("limit", Limit(50), 0, 1e6)
+    schedule = fleet.connect().lead.schedule
+    schedule.add("limit", Limit(50), 0, 1e6)
+    # A limit alone starts no heater that its thermostat would leave off.
+    schedule.add("target", Target(200), 0, 1e6)
     power_kw = [fleet.step() for _ in range(1800)]
     assert 45 < max(power_kw) <= 50
     assert np.mean(power_kw[300:]) > 43

@@ -61,7 +61,8 @@ def test_a_stirred_tank_has_no_cold_fraction():
 def test_a_tank_whose_thermostat_is_open_takes_none_of_the_power_offered():
     water = moved_in(24 * [0])
     water.tanks.layers_c[:] = [50, 50, 70, 70]
-    assert water.step(0, 2, np.array([1, 0.5, 1, 0.5])) == pytest.approx([1, 1, 0, 0])
+    drawn_w = water.step(0, 2, np.array([1, 0.5, 1, 0.5]))
+    assert drawn_w / water.tanks.rated_w == pytest.approx([1, 0.5, 0, 0])
 
 
 @pytest.mark.parametrize(
