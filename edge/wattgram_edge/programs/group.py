@@ -22,11 +22,13 @@ from wattgram_protocols.mqtt.battery import Battery
 from wattgram_protocols.mqtt.forecast import Forecast
 from wattgram_protocols.mqtt.group import Assignment, Batch, Share
 
+HEARD_S = BATCH_EVERY_S + 1
+"""Long enough for every gateway to be heard."""
+
 _SILENT_S = 4 * BATCH_EVERY_S
 _LEASE_S = 30.0
 _RENEW_S = 10.0
 _CONFIRM_S = 3.0
-_HEARD_S = BATCH_EVERY_S + 1
 _DESCRIBED_S = 40.0
 _INDEX_EVERY_S = 2.0
 _TOO_OLD = (
@@ -126,7 +128,7 @@ class Group:
 
         The first few would be given the whole group's target, and all the room under its limit.
         """
-        self._gathered_s = now + _HEARD_S
+        self._gathered_s = now + HEARD_S
 
     def drop(self, gateway: Hashable) -> None:
         self._members.pop(gateway, None)
@@ -313,7 +315,7 @@ class Group:
     def _survey(self, now: float) -> Fleet | None:
         """None after a start, until every gateway has had time to be heard."""
         described = all(member.forecast for member in self._members.values())
-        if now < self._first_heard_s + (_HEARD_S if described else _DESCRIBED_S):
+        if now < self._first_heard_s + (HEARD_S if described else _DESCRIBED_S):
             return None
         totals = self.totals()
         lack_kwh = totals.capacity_kwh - totals.stored_kwh

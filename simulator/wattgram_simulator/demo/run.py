@@ -4,6 +4,7 @@ import asyncio
 import math
 import signal
 import tempfile
+import time
 from collections.abc import Coroutine
 from contextlib import AsyncExitStack
 from pathlib import Path
@@ -14,6 +15,7 @@ from wattgram_edge.coordinator import Coordinator, CoordinatorConfig
 from wattgram_edge.gateway import Gateway, GatewayConfig
 from wattgram_edge.plugins import load_class
 from wattgram_edge.programs.catalogue import POLICY, ProgramConfig
+from wattgram_edge.programs.group import HEARD_S
 from wattgram_edge.programs.packets import PacketPolicy
 from wattgram_edge.programs.policy.interface import Policy
 from wattgram_edge.programs.policy.runner import ENTRY_POINTS, PolicyConfig
@@ -110,11 +112,14 @@ class _Demo:
         async with connect(broker, []):
             say(opening(broker.url, self._interpreter))
         coordinator, gateways = await self._start_services(broker)
+        # A coordinator that has just started grants nothing, which would waste the first scene.
+        gathered_s = time.monotonic() + HEARD_S
         say(pages(gateways[0].dashboard, coordinator.dashboard))
         fleet = await self._start_boards(gateways)
         async with open_aggregator(broker) as aggregator:
             player = Player(aggregator, fleet, self.summary, self._scale)
             await player.wait_for_boards()
+            await asyncio.sleep(gathered_s - time.monotonic())
             await (player.watch_policy if self._program.policy else player.play)(self._seconds)
 
     async def _start_services(self, broker: Broker) -> tuple[Coordinator, list[Gateway]]:
