@@ -7,28 +7,39 @@ from types import ModuleType
 import pytest
 
 from support import python_names
+from wattgram_edge.programs.allocation.baselines import Baselines
+from wattgram_edge.programs.battery.demand import Demand, Use
 
 RELEASED = python_names.read(Path(__file__).with_name("python-0.1.txt"))
 
 # Inner parts that have changed with the behaviour that they served. None was in an `__all__`.
-GONE = {"wattgram_edge.programs.battery.demand"}
 CHANGED = {
-    "wattgram_edge.programs.allocation.baselines": {"Baselines", "Baselines.weigh"},
-    "wattgram_edge.programs.allocation.portfolio": {"Portfolio"},
-    "wattgram_edge.programs.exchange": {"Exchange"},
-    "wattgram_edge.programs.levers": {"Levers.excess_w", "Levers.limit_room_w", "Levers.room_w"},
-    "wattgram_edge.programs.ramping": {"surplus_wh", "RampingIndex.update"},
-    "wattgram_firmware.settings.table": {"follow"},
+    "wattgram_edge.programs.battery.stock": {"Stock"},
+    "wattgram_edge.programs.battery.track": {"Track.hear"},
+    "wattgram_edge.programs.ramping": {"RampingIndex.update"},
     "wattgram_simulator.scenarios.afternoon": {"Outcome", "thermostats", "play"},
-    "wattgram_simulator.scenarios.armed": {"ArmedFleet"},
 }
 
 
-@pytest.mark.parametrize("module", sorted(RELEASED.keys() - GONE))
+@pytest.mark.parametrize("module", sorted(RELEASED))
 def test_a_released_module_takes_the_calls_that_it_took(module):
     changed = CHANGED.get(module, ())
     entries = [entry for entry in RELEASED[module] if entry.partition("(")[0] not in changed]
     assert [*python_names.breaks(module, entries)] == []
+
+
+def test_baselines_still_share_out_plain_demands():
+    baselines = Baselines()
+    baselines.weigh(0, {"a": 30.0, "b": 10.0})
+    assert "a" in baselines
+    assert (baselines.share("a"), baselines.total_kw(0)) == pytest.approx((0.75, 40))
+
+
+def test_the_released_estimate_of_demand_still_takes_off_what_is_stored():
+    demand = Demand()
+    for minute in range(1, 31):
+        demand.add(Use(60 * minute, 60, 150, 50, 0, 0))
+    assert demand.outlook(1, 0).kw == pytest.approx(6)
 
 
 @pytest.mark.parametrize(

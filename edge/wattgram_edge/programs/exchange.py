@@ -55,13 +55,17 @@ class Lead:
 class Exchange:
     """A share counts once, and only for a recent batch, so an old or repeated one moves nothing."""
 
-    def __init__(self, first_number: int, lead: Lead) -> None:
+    def __init__(self, first_number: int, lead: Lead | None = None) -> None:
         self.answered = 0
         self.due_s = -math.inf
-        self._lead = lead
+        self._lead = lead or Lead()
         self._number = first_number
         self._sent_s = -math.inf
         self._usable_until_s: dict[int, float] = {}
+
+    @property
+    def led_until_s(self) -> float:
+        return self._lead.until_s
 
     def note_change(self) -> None:
         gap_s = _SHORTEST_GAP_S if self._lead.holds(self._sent_s) else _UNLED_GAP_S

@@ -137,7 +137,7 @@ class Guard:
 
     def lower_by(self, now: float, wanted_w: float) -> list[Board]:
         """Lower the power by about so much, the least urgent devices first."""
-        return self._packets.recall_up_to(now, wanted_w, self._excess_w())
+        return self._packets.recall_up_to(now, wanted_w, self.excess_w())
 
     def resize(self, now: float, wanted_w: Callable[[Board], float]) -> list[Board]:
         """Bring each adjustable device's packet, or its request, as near as fits to what is wanted.
@@ -183,7 +183,7 @@ class Guard:
     def recalls(self, now: float) -> list[Board]:
         """Recall whatever a program has left running past the limit, or the recovery's ceiling."""
         packets = self._packets
-        if (excess_w := self._excess_w()) > 0:
+        if (excess_w := self.excess_w()) > 0:
             return packets.recall_up_to(now, 0.0, excess_w)
         if (excess_w := -self._recovery_room_w()) <= 0:
             return []
@@ -198,7 +198,7 @@ class Guard:
 
     def stops(self, now: float) -> list[tuple[Hashable, Threshold | Signal]]:
         """The same for devices that a program steers on their thermostats, by thresholds."""
-        excess_w = self._excess_w()
+        excess_w = self.excess_w()
         if excess_w <= 0:
             return []
         self._stopping = {b: s for b, s in self._stopping.items() if now - s < _ASK_AGAIN_S}
@@ -236,7 +236,7 @@ class Guard:
             return packets.grant(now, board, packet_s)
         return packets.recall(now, board)
 
-    def _excess_w(self) -> float:
+    def excess_w(self) -> float:
         """What must still be recalled to meet the limit.
 
         Room is kept for devices that have not reported since a restart, but nothing is recalled to

@@ -104,6 +104,15 @@ class Levers:
             wanted_w *= roster.rated_w / (roster.rated_w + roster.unheard_total_w)
         return wanted_w - roster.power_w - self.packets.expected_w
 
+    def excess_w(self) -> float:
+        return self.guard.excess_w()
+
+    def limit_room_w(self) -> float:
+        return self.guard.limit_room_w()
+
+    def room_w(self, now: float) -> float:
+        return self.guard.room_w(now)
+
     def order(self, board: Board, deny: bool = False, extend_s: int = 0) -> Order | SizedOrder:
         """The order that carries a board's verdict, if it has one, and renews its lease."""
         policy, report = self.packets.policy, board.report

@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 from wattgram_edge.programs.reference import Reference
+from wattgram_edge.programs.roster import Roster
 
 _MIDDLE = 0.5
 _STEP = 5
@@ -18,6 +19,11 @@ _FORGET_S = 3600.0
 _MOST_LEAD = 0.5
 # A step in the reference is no sign of trouble, so a large error counts for no more than this.
 _MOST_ERROR = 0.02
+
+
+def surplus_wh(roster: Roster) -> float:
+    """A site's `Bands.surplus_kwh`, in watt-hours."""
+    return roster.stored_wh + roster.shifted_wh - _MIDDLE * roster.capacity_wh
 
 
 class Bands(NamedTuple):

@@ -161,6 +161,14 @@ def probes_conflict(values: "Values") -> str:
     return ""
 
 
+def follow(row: Row, before: "Values", values: "Values") -> None:
+    """Move the bounds with the set point, whose row this is. `band.follow` also remembers them."""
+    moved = values["setpoint"] - before["setpoint"]
+    most = row[3] if values.get("mixing_valve", 1) else UNMIXED_MC
+    values["low"] = max(row[2], before["low"] + moved)
+    values["high"] = min(most, before["high"] + moved)
+
+
 def conflict(values: "Values") -> str:
     """Return what is wrong with these settings taken together, or an empty text."""
     low, setpoint, high = map(values.__getitem__, BAND)

@@ -1,9 +1,8 @@
 """A fleet that runs packets and holds a frequency reserve."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from contextlib import ExitStack
+from dataclasses import asdict, replace
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -11,7 +10,6 @@ from pydantic import Field, model_validator
 from wattgram_edge.programs.schedule import Response
 from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Surroundings
-from wattgram_simulator.fleet.network import Network
 from wattgram_simulator.fleet.run import Fleet
 from wattgram_simulator.fleet.sensing import Sensing
 from wattgram_simulator.fleet.spec import FleetSpec
@@ -36,15 +34,6 @@ class ArmedSpec(FleetSpec):
         return self
 
 
-@dataclass(frozen=True, eq=False)
-class ArmedFleet:
-    fleet: Fleet
-    network: Network
-    sensing: Sensing
-    response: Response
-    """The sum of what the gateways were asked for."""
-
-
 def arm(spec: ArmedSpec, aggregator: Aggregator, shape: Response, over: bool) -> Response:
     """Ask each gateway for its share of what it draws now, and with `over` for as much upwards."""
 
@@ -60,17 +49,32 @@ def arm(spec: ArmedSpec, aggregator: Aggregator, shape: Response, over: bool) ->
     return sized(sum(sizes_kw))
 
 
-@contextmanager
-def armed_fleet(
-    spec: ArmedSpec, surroundings: Surroundings, seed: int, nominal_hz: int
-) -> Iterator[ArmedFleet]:
-    """The fleet has just been armed, two minutes before time 0."""
-    fleet = Fleet(spec, surroundings, seed, WARM_UP_S)
-    with Aggregator(fleet, fleet.connect()) as aggregator:
-        aggregator.instruct("regulation", _PACKETS_FROM_S, math.inf, swing=0)
-        fleet.run_until(_ARMED_FROM_S - 60)
-        sensing = Sensing(fleet.boards, fleet.events, nominal_hz, seed)
-        fleet.run_until(_ARMED_FROM_S)
-        shape = Response(start_mhz=spec.start_mhz, full_mhz=spec.full_mhz, release_s=spec.release_s)
-        response = arm(spec, aggregator, shape, over=True)
-        yield ArmedFleet(fleet, aggregator.network, sensing, response)
+class ArmedFleet:
+    """A fleet that has just been armed, two minutes before time 0. A `with` closes its services.
+
+    `response` is the sum of what the gateways were asked for.
+    """
+
+    def __init__(
+        self, spec: ArmedSpec, surroundings: Surroundings, seed: int, nominal_hz: int
+    ) -> None:
+        self.fleet = fleet = Fleet(spec, surroundings, seed, WARM_UP_S)
+        self.network = fleet.connect()
+        self.site = self.network.sites[0]
+        with ExitStack() as stack:
+            aggregator = stack.enter_context(Aggregator(fleet, self.network))
+            aggregator.instruct("regulation", _PACKETS_FROM_S, math.inf, swing=0)
+            fleet.run_until(_ARMED_FROM_S - 60)
+            self.sensing = Sensing(fleet.boards, fleet.events, nominal_hz, seed)
+            fleet.run_until(_ARMED_FROM_S)
+            shape = Response(
+                start_mhz=spec.start_mhz, full_mhz=spec.full_mhz, release_s=spec.release_s
+            )
+            self.response = arm(spec, aggregator, shape, over=True)
+            self._services = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._services.close()

@@ -13,7 +13,7 @@ from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Wear, thermostat_wear
 from wattgram_simulator.output.result import Panel, Result
 from wattgram_simulator.physics.mains import Grid, GridSpec, crossings_s
-from wattgram_simulator.scenarios.armed import WARM_UP_S, ArmedSpec, armed_fleet
+from wattgram_simulator.scenarios.armed import WARM_UP_S, ArmedFleet, ArmedSpec
 from wattgram_simulator.scenarios.inputs import Inputs
 
 FILES = ("draws", "weather")
@@ -47,7 +47,7 @@ def _closed_loop(spec: Spec, surroundings: Surroundings, seed: int) -> tuple[Flo
         phase = (phase + dt_s * span_hz.mean()) % 1
         return {"hz": span_hz[0]}
 
-    with armed_fleet(spec, surroundings, seed, spec.nominal_hz) as armed:
+    with ArmedFleet(spec, surroundings, seed, spec.nominal_hz) as armed:
         fleet = armed.fleet
         fleet.run_until(-2)
         before_kw = fleet.step(2000)

@@ -16,7 +16,7 @@ from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Wear, thermostat_wear
 from wattgram_simulator.output.result import Columns, Panel, Result
 from wattgram_simulator.physics.mains import crossings_s
-from wattgram_simulator.scenarios.armed import WARM_UP_S, ArmedSpec, armed_fleet
+from wattgram_simulator.scenarios.armed import WARM_UP_S, ArmedFleet, ArmedSpec
 from wattgram_simulator.scenarios.inputs import Inputs
 from wattgram_simulator.scenarios.records import Record, frequency_record
 
@@ -53,7 +53,7 @@ def _run(
         for edge_s, hz in zip(due_s.tolist(), record.at(due_s).tolist(), strict=True):
             armed.sensing.cross(edge_s, hz)
 
-    with armed_fleet(spec, surroundings, seed, record.nominal_hz) as armed:
+    with ArmedFleet(spec, surroundings, seed, record.nominal_hz) as armed:
         fleet = armed.fleet
         if cut:
             armed.network.cut_from(round((record.onset_s - spec.cut_before_s) * 1000))

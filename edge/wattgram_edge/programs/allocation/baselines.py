@@ -9,7 +9,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from wattgram_edge.programs.forecast.series import means
+from wattgram_edge.programs.forecast.series import flat, means, total
 from wattgram_edge.programs.forecast.typical import Floats
 from wattgram_edge.programs.schedule import Entry, Profile
 from wattgram_protocols.mqtt.forecast import STEP_S, Forecast
@@ -79,8 +79,10 @@ class Baselines:
     Without a declared profile, the baseline is the gateways' forecast, fixed for each half hour.
     """
 
-    def __init__(self, expect: Callable[[float, Iterable[Hashable]], Forecast]) -> None:
-        """`expect` sums the forecasts of some gateways."""
+    def __init__(
+        self, expect: Callable[[float, Iterable[Hashable]], Forecast] | None = None
+    ) -> None:
+        """`expect` sums the forecasts of some gateways. Without it, present demands go on."""
         self.declared: Entry | None = None
         self.own: Steps | None = None
         self.weighed_s: float | None = None
@@ -107,17 +109,25 @@ class Baselines:
                 del self._unconfirmed[gateway]
         stale = not self.declared and not self._standing(now)
         if stale or self._weighed_for != (self.declared, set(batches)):
-            self.weigh(now, batches)
+            self.divide(now, batches)
 
-    def weigh(self, now: float, batches: Mapping[Hashable, Batch]) -> None:
+    def __contains__(self, gateway: Hashable) -> bool:
+        return gateway in self._parts
+
+    def weigh(self, now: float, demands_kw: Mapping[Hashable, float]) -> None:
+        """As `divide`, for a caller that has only each gateway's demand."""
+        empty = Batch(0, 0, 0, 0.0, 0.0, 0.0, 0.0, 0.0, (), ())
+        self.divide(now, {name: replace(empty, power_kw=kw) for name, kw in demands_kw.items()})
+
+    def divide(self, now: float, batches: Mapping[Hashable, Batch]) -> None:
         """Give each gateway that is heard a new part."""
         joined = [gateway for gateway in batches if gateway not in self._weights_kw]
         heard_kw = self._take_demands(batches)
-        total = self._declare(now, batches, joined, heard_kw)
-        held_kw, lapsed_kw = self._absent_kw(batches, total.middles_s(now))
-        shared_kw = np.maximum(0, total.kw - held_kw) * heard_kw / (heard_kw + lapsed_kw)
-        self._shared = replace(total, kw=tuple(shared_kw.tolist()))
-        given = replace(self._shared, end_s=now + total.sent_s(now))
+        whole = self._declare(now, batches, joined, heard_kw)
+        held_kw, lapsed_kw = self._absent_kw(batches, whole.middles_s(now))
+        shared_kw = np.maximum(0, whole.kw - held_kw) * heard_kw / (heard_kw + lapsed_kw)
+        self._shared = replace(whole, kw=tuple(shared_kw.tolist()))
+        given = replace(self._shared, end_s=now + whole.sent_s(now))
         for gateway, batch in batches.items():
             if earlier := self._parts.get(gateway):
                 self._unconfirmed.setdefault(gateway, (batch.number, earlier))
@@ -184,7 +194,9 @@ class Baselines:
             self.own = None
             return profile
         standing = self._standing(now)
-        forecast = self._expect(now, joined if standing else batches)
+        added = joined if standing else list(batches)
+        expect = self._expect
+        forecast = expect(now, added) if expect else total([flat(batches[g]) for g in added])
         start_s = standing.start_s if standing else now - forecast.age_s % STEP_S
         own = Steps(start_s, STEP_S, start_s + _OWN_STEPS * STEP_S, (0.0,) * _OWN_STEPS)
         kw = means(forecast, forecast.demand_kw, start_s - now, STEP_S, _OWN_STEPS)

@@ -27,7 +27,7 @@ class Portfolio:
         self,
         schedule: Schedule,
         executor: Executor | None,
-        expect: Callable[[float, Iterable[Hashable]], Forecast],
+        expect: Callable[[float, Iterable[Hashable]], Forecast] | None = None,
     ) -> None:
         """`expect` sums the forecasts of some gateways."""
         self.active = False
@@ -120,7 +120,7 @@ class Portfolio:
     ) -> dict[Hashable, Provider]:
         baselines = self.baselines
         if self.active and baselines.weighed_s != now:
-            baselines.weigh(now, batches)
+            baselines.divide(now, batches)
         batteries = {gateway: batch.battery for gateway, batch in batches.items() if batch.battery}
         up_kw = sum(battery.up_kw for battery in batteries.values())
         scale = 1.0
