@@ -10,7 +10,7 @@ from flat_policy import Flat
 
 from wattgram import Simulation
 
-settings = {"devices": int(sys.argv[1]) if sys.argv[1:] else 60}
+settings = {"devices": int(sys.argv[1]) if sys.argv[1:] else 40}
 for label, policy in ("Default", None), ("Flat", Flat):
     sim = Simulation("day", seed=1, settings=settings, policy=policy)
     kw = sim.run(86_400, step_s=900)

@@ -20,6 +20,8 @@ class Flat(Policy):
         stores.sort(key=lambda each: each.urgency + 0.25 * (each.power_kw > 0), reverse=True)
         for each in stores:
             if not each.opted_out:
-                power_kw = each.power_range.fit(budget_kw) if each.urgency > 0.15 else 0
+                # A store that is running low does not wait for the budget.
+                most_kw = each.power_range.most_kw if each.urgency > 0.6 else budget_kw
+                power_kw = each.power_range.fit(most_kw) if each.urgency > 0.15 else 0
                 budget_kw -= power_kw
                 yield Command(each.id, power_kw)

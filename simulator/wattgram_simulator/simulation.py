@@ -33,6 +33,8 @@ from wattgram_simulator.scenarios.inputs import Inputs
 File = str | os.PathLike[str]
 
 _PHYSICS_MS = 10_000
+# A real service ticks four times as often. Either acts at once on a request or a report.
+_TICK_MS = 1000
 # Long enough for every board to be heard, and every gateway to describe itself.
 _JOIN_S = 300
 
@@ -84,6 +86,7 @@ class Simulation:
         fleet.learn(-getattr(spec, "learned_days", 7) * DAY_S, -START_S)
         fleet.run_until(-_JOIN_S, _PHYSICS_MS)
         self._network = network = fleet.connect(make_policy)
+        network.tick_ms = _TICK_MS
         fleet.run_until(0, _PHYSICS_MS)
         fleet.grid = grid
         self._physics_ms = _PHYSICS_MS

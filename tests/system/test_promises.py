@@ -12,7 +12,7 @@ from wattgram_firmware.control.safety import Safety
 pytestmark = pytest.mark.slow
 
 STIRRED = {
-    "devices": 16,
+    "devices": 40,
     "learned_days": 1,
     "packets.heartbeat_s": 120,
     "heaters": {"probes": 1, "tank.nodes": 1, "draws": "steady"},
@@ -28,19 +28,20 @@ def test_a_random_day_keeps_every_promise(seed):
 def stuck_probe_under_packets(story):
     story.promises.calm = False
     story.spoil_probe(51_000, 12 * HOUR_S)
-    story.instruct("target", 8 * HOUR_S, power_kw=70)
+    story.instruct("target", 8 * HOUR_S, power_kw=180)
     story.wait(8 * HOUR_S)
 
 
 def a_limit_alone(story):
-    story.instruct("limit", HOUR_S, power_kw=72)
+    story.instruct("limit", HOUR_S, power_kw=180)
     story.wait(HOUR_S)
 
 
 def a_shed_that_ends(story):
     story.promises.calm = False
-    story.instruct("target", 4 * HOUR_S, power_kw=0)
-    story.wait(7 * HOUR_S)
+    story.instruct("limit", 4 * HOUR_S, power_kw=180)
+    story.instruct("target", 2 * HOUR_S, power_kw=0)
+    story.wait(3 * HOUR_S)
 
 
 def a_restart_in_regulation(story):
@@ -65,6 +66,7 @@ def _a_limit_starts_whatever_fits(patch):
 
 
 def _there_is_no_recovery(patch):
+    _a_limit_starts_whatever_fits(patch)
     patch.setattr(Recovery, "update", lambda *_: None)
 
 
