@@ -57,6 +57,10 @@ class Board:
         self._lit: bool | None = None
         if pins.room_sensor:
             self._sensor = self._start("sensor", "Sht4x", *pins.room_sensor)
+        elif pins.probe_uart is not None:
+            self._probes = self._start(
+                "sensor", "Rj9", pins.probe, pins.probe_power, pins.probe_uart
+            )
         elif pins.probe is not None:
             self._probes = self._start("sensor", "Probes", pins.probe, pins.probe_power)
         if pins.crossing is not None:

@@ -18,6 +18,8 @@ class PinMap:
     # A DS18B20's data line, and the pin that powers it.
     probe: int | None = None
     probe_power: int | None = None
+    # The UART that listens on that line for a WTS01.
+    probe_uart: int | None = None
     # An SHT4x: I2C unit, SDA, SCL.
     room_sensor: tuple[int, int, int] | None = None
     crossing: int | None = None
@@ -67,6 +69,8 @@ class _SonoffThr316(PinMap):
     heat = 21
     probe = 25
     probe_power = 27
+    # UART 1 would take pins of the flash. This one sends on GP17, which is not connected.
+    probe_uart = 2
     button = 0
     led = 15
     led_active_low = True

@@ -11,6 +11,7 @@ FAULTS += [(THERMOSTAT, fault) for fault in ("dead", "brownout", "shorted")]
 def test_real_temperatures_are_believed_even_85_and_0(tmp_path, board):
     script = """
         board, readings = Board(), []
+        each_second(board.temperature_mc, 3)
         for celsius in (85, 0, -10.125, 52.5):
             inject(temperature_c=celsius)
             readings.append(each_second(board.temperature_mc, 2)[-1])

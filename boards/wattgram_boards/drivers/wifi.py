@@ -1,5 +1,7 @@
 """UDP over Wi-Fi. It never waits to join, and restarts an interface that stays silent."""
 
+import sys
+
 import network
 from micropython import const
 
@@ -22,9 +24,9 @@ class Wifi:
     def __init__(self, settings: "Settings") -> None:
         get = settings.get
         self._ssid, self._password = get("ssid"), get("password")
+        self._wlan = network.WLAN(network.STA_IF)
         if get("country"):
             network.country(get("country"))
-        self._wlan = network.WLAN(network.STA_IF)
         self._join()
         # The socket is bound to no particular address, so it outlives a restart of the interface.
         udp = self._udp = Udp(get("gateway"), get("port"))
@@ -77,4 +79,6 @@ class Wifi:
             return True, "Wi-Fi %s, %d dBm" % (wlan.ifconfig()[0], wlan.status("rssi"))
         if wlan.status() == network.STAT_WRONG_PASSWORD:
             return False, "Wi-Fi refuses the password"
-        return False, "Wi-Fi not joined: check ssid, and that it is 2.4 GHz"
+        # The ESP32 port stores the country, and never tells its radio.
+        band = "on channel 1 to 11" if sys.platform == "esp32" else "2.4 GHz"
+        return False, "Wi-Fi not joined: check ssid, and that it is " + band

@@ -20,6 +20,8 @@ PLATFORMS = {"pico-w-water-heater": "rp2", "pico-w-thermostat": "rp2", "sonoff-t
 _VIRTUAL = ("linux", "darwin")
 _OLDEST = (1, 23)
 _REBOOT_S = 30
+_REPLUG_S = 180
+_REPLUG = "unplug the serial adapter and plug it in again, without holding the button"
 _MAIN = "/main.py"
 
 
@@ -55,7 +57,7 @@ class Flasher:
             if self.micropython is None:
                 raise self._with_advice(lack) from None
             self._install(self.micropython, lack)
-            self._flash(files, wait_s=_REBOOT_S)
+            self._flash_after_install(files)
         self.say("Rebooting.")
         with BoardConsole(self.port, rebooting=True) as console:
             status = console.ask_json("status")
@@ -66,7 +68,26 @@ class Flasher:
     def _with_advice(self, lack: InputError) -> InputError:
         if isinstance(lack, NoPort) and PLATFORMS[self.board] == "rp2":
             return InputError(f"{lack}. A new Pico has no port: name MicroPython with --image")
+        if isinstance(lack, _NoMicroPython) and not lack.answered and self._is_esp32:
+            return InputError(f"{lack}. If it has one, it may be in its boot loader: {_REPLUG}")
         return lack
+
+    @property
+    def _is_esp32(self) -> bool:
+        return PLATFORMS[self.board] == "esp32"
+
+    def _flash_after_install(self, files: dict[str, bytes]) -> None:
+        if self._is_esp32:
+            # The THR316's header has no reset line, so esptool leaves the chip in its loader.
+            self.say(f"MicroPython is installed. Now {_REPLUG}.")
+        try:
+            self._flash(files, wait_s=_REPLUG_S if self._is_esp32 else _REBOOT_S)
+        except (_NoMicroPython, NoPort) as lack:
+            if not self._is_esp32 or isinstance(lack, _NoMicroPython) and lack.answered:
+                raise
+            raise InputError(
+                f"MicroPython is installed, but has not started: {_REPLUG}, and run this again"
+            ) from None
 
     def _install(self, micropython: Path, lack: InputError) -> None:
         self.say(f"Installing {micropython.name}.")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from support.shared_bus import SharedBus
 from support.virtual_board import VirtualBoard
 from support.waiting import wait_for
 from wattgram_edge.field import image, package, runtime
@@ -203,9 +204,26 @@ def test_an_old_esp32_gets_micropython_by_esptool(tmp_path, monkeypatch):
     new.write_bytes(b"\xe9" + bytes(99))
     pretend(monkeypatch, Chip((1, 19, 1), "esp32", "ESP32 module with ESP32", True))
     with VirtualBoard(tmp_path) as board:
-        Flasher("sonoff-thr316", board.port, print, new).run()
+        said = []
+        Flasher("sonoff-thr316", board.port, said.append, new).run()
+    assert "without holding the button" in said[said.index("Installing new.bin.") + 1]
     words = (tmp_path / "esptool.py.words").read_text()
     assert words == f"--chip esp32 --port {board.port} write_flash 0x1000 {new}"
     mock.write_text("raise SystemExit('A fatal error occurred: Failed to connect')")
     with pytest.raises(InputError, match="Failed to connect.*mains disconnected"):
         runtime.install_by_esptool(new, board.port, erase=True)
+
+
+def test_a_sonoff_that_stays_in_its_loader_is_to_be_plugged_in_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(runtime, "install_by_esptool", lambda *_, erase: None)
+    monkeypatch.setattr(image, "compile_library", dict)
+    for name in "repl._PATIENCE_S", "flash._REPLUG_S", "flash._REBOOT_S":
+        monkeypatch.setattr(f"wattgram_edge.field.{name}", 0.2)
+    new = tmp_path / "new.bin"
+    new.write_bytes(b"\xe9")
+    with SharedBus() as silent:
+        port = str(silent.tap(tmp_path / "port"))
+        with pytest.raises(InputError, match="is installed, but.*plug it in again"):
+            Flasher("sonoff-thr316", port, print, new).run()
+        with pytest.raises(InputError, match="boot loader.*plug it in again"):
+            Flasher("sonoff-thr316", port, print).run()

@@ -1,4 +1,4 @@
-"""An SHT4x behind `machine.I2C`, and a BL0942 or a host's serial device behind `machine.UART`."""
+"""An SHT4x behind `machine.I2C`, and a BL0942, a WTS01 or a host's device behind a UART."""
 
 import select
 
@@ -58,8 +58,9 @@ class UART:
         cls._poller = select.poll()
         cls._poller.register(cls._device, select.POLLIN)
 
-    def __init__(self, id: int, baudrate: int, tx: "Any", rx: "Any", **_: int) -> None:
-        wiring = id, tx.id, rx.id
+    def __init__(self, id: int, baudrate: int, rx: "Any", tx: "Any" = None, **_: int) -> None:
+        wiring = id, tx and tx.id, rx.id
+        self._probe_ms = time.ticks_ms() if rx.id == world.wired("probe") else 0
         line = world.wired("rs485")
         self._meter = wiring == world.wired("meter") and baudrate == 4800
         self._enable = line[3] if line and wiring == line[:3] and self._device else None
@@ -73,6 +74,9 @@ class UART:
         return False
 
     def any(self) -> int:
+        if self._probe_ms and time.ticks_ms() - self._probe_ms >= 1000:
+            self._probe_ms += (time.ticks_ms() - self._probe_ms) // 1000 * 1000
+            self._send_temperature()
         # One byte at a time, because a longer read of a file waits until it is filled.
         while self._enable is not None and self._count < len(self._received) and self._readable():
             if not self._device.readinto(self._byte):
@@ -106,6 +110,19 @@ class UART:
 
     def txdone(self) -> bool:
         return True
+
+    def _send_temperature(self) -> None:
+        world.tick()
+        fault = world.faults.get("sensor")
+        if world.faults.get("probe_part") != "wts01" or fault in ("dead", "shorted", "brownout"):
+            return
+        size = abs(world.sensed_mc()) // 10
+        degrees = size // 100 | (0x80 if world.sensed_mc() < 0 else 0)
+        frame = bytes((0x55, 1, 1, 4, 1, 0x11, degrees, size % 100))
+        frame += bytes((sum(frame) + (fault == "noisy") & 0xFF,))
+        if world.high("probe_power") and self._count + len(frame) <= len(self._received):
+            self._received[self._count : self._count + len(frame)] = frame
+            self._count += len(frame)
 
     def _measure(self) -> None:
         """The meter is fed from the mains. Only its power register is filled in."""

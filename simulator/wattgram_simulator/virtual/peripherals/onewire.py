@@ -35,6 +35,8 @@ class _Part:
 
     def reset(self, powered: bool) -> None:
         fault = self.fault = world.faults.get(self._key) if powered else "dead"
+        if world.faults.get("probe_part") == "wts01":
+            fault = "dead"
         rom, self.rom = self.rom, _ROMS[self._key][fault == "replaced"]
         self.listening = fault != "dead"
         pad = self.pad
@@ -102,7 +104,7 @@ class OneWire:
         for part in self._parts:
             if part.listening and self._command == _SEARCH_ROM:
                 level &= self._searched_bit(part) ^ self._slot
-            elif part.listening and part.done_ms:
+            elif part.listening and part.done_ms and world.faults.get("probe_part") != "clone":
                 level = 0
         self._slot ^= 1
         return level
