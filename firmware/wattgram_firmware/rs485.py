@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 _MOST_QUEUED = const(6)
 # An older poll goes unanswered, because the answer could collide with the gateway's next poll.
-_LATE_MS = const(30)
+# That comes after 60 ms, of which its adapter may take 16.
+_LATE_MS = const(42)
 _CHUNK = const(64)
 # A babbling line must not hold up the control loop.
 _CHUNKS_PER_CALL = const(5)
@@ -32,7 +33,9 @@ class Rs485:
         self._chunk = bytearray(_CHUNK)
         self._inbox: list[bytes] = []
         self._outbox: list[bytes] = []
-        self._drained_ms = now_ms() - _LATE_MS
+        # Every byte that came before the first of these times has been read. The poll that waits
+        # for an answer ended after the second.
+        self._read_ms = self._polled_ms = now_ms() - _LATE_MS
         self._polled = False
 
     def send(self, frame: bytes) -> None:
@@ -58,26 +61,32 @@ class Rs485:
     def _listen(self) -> None:
         line, reader, chunk = self._line, self._reader, self._chunk
         for _ in range(_CHUNKS_PER_CALL):
-            if not line.any():
-                polled, self._polled = self._polled, False
-                # The poll ended after the line was last found empty, which bounds its age.
-                if polled and since_ms(self._drained_ms) < _LATE_MS:
+            looked_ms = now_ms()
+            waiting = line.any()
+            if not waiting:
+                self._read_ms = looked_ms
+                if self._polled:
+                    self._polled = False
                     self._answer()
-                self._drained_ms = now_ms()
                 return
             for i in range(line.readinto(chunk) or 0):
                 if reader.feed(chunk[i]) and reader.kind() == POLL:
                     self._polled = reader.address() == self._address and reader.sound()
+                    self._polled_ms = self._read_ms
                     if self._polled and (frame := reader.frame()):
                         _push(self._inbox, frame)
+            if waiting <= _CHUNK:
+                self._read_ms = looked_ms
 
     def _answer(self) -> None:
-        data = self._idle
-        if self._outbox:
-            frame = self._outbox.pop(0)
-            kind = MORE if self._outbox else ANSWER
-            data = wrap(self._address, kind, self._tag, frame)
-        self._line.write(data)
+        data, outbox = self._idle, self._outbox
+        if outbox:
+            data = wrap(self._address, MORE if len(outbox) > 1 else ANSWER, self._tag, outbox[0])
+        # Only now, because a checksum takes a board some milliseconds.
+        if since_ms(self._polled_ms) < _LATE_MS:
+            if outbox:
+                outbox.pop(0)
+            self._line.write(data)
 
 
 def _push(queue: "list[bytes]", frame: bytes) -> None:

@@ -166,7 +166,7 @@ def test_a_board_sends_its_newest_frames_one_to_a_poll(station):
         (wrap(5, ANSWER, 0, b""), 5),
         (wrap(5, POLL, 0, b"abc").replace(b"b", b"x"), 5),
         (wrap(5, POLL, 0, b"") + wrap(6, POLL, 0, b""), 5),
-        (wrap(5, POLL, 0, b""), 30),
+        (wrap(5, POLL, 0, b""), 42),
     ],
     ids=["another's poll", "its own echo", "damaged", "overtaken", "stale"],
 )

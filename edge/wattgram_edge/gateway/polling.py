@@ -19,11 +19,24 @@ _MOST_QUEUED = 8
 # By then the gateway has counted an order as lost, and has acted on that.
 _STALE_S = 2.0
 _GARBLED_LIMIT = 3
+# A board that is busy misses a poll or two. It is asked less often only after this many.
+_FORGIVEN = 3
+_LONG_FRAME = 100
+_REST_S = 0.015
 
 
 class Poll(NamedTuple):
     address: int
     frame: bytes
+
+    @property
+    def rest_s(self) -> float:
+        """How long to leave the line idle after this exchange.
+
+        Every board reads every byte. One that is still reading a long frame cannot tell how old
+        its own poll is, and would not answer it.
+        """
+        return _REST_S if len(self.frame) > _LONG_FRAME else 0.0
 
 
 @dataclass(slots=True)
@@ -91,7 +104,7 @@ class Polling:
         """Note that a poll drew silence, or only bytes that made no sense."""
         station = self._stations[address]
         station.misses = min(station.misses + 1, 10)
-        station.due_s = now + min(_RAREST_S, _EVERY_S * 2 ** (station.misses - 1))
+        station.due_s = now + min(_RAREST_S, _EVERY_S * 2 ** max(0, station.misses - _FORGIVEN))
         if garbled:
             station.garbled = min(station.garbled + 1, 2 * _GARBLED_LIMIT)
             station.garbled_s = now

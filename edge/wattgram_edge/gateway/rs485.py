@@ -22,7 +22,7 @@ __all__ = ["Bus", "BusConfig"]
 
 _log = logging.getLogger(__name__)
 
-# A board starts within 30 ms or not at all, and a USB adapter can hold bytes for 16 ms.
+# A board starts within 42 ms or not at all, and a USB adapter can hold bytes for 16 ms.
 _ANSWER_S = 0.06
 _REOPEN_S = 1.0
 _BITS_PER_BYTE = 10
@@ -96,7 +96,10 @@ class Bus:
                 _log.info("RS-485 bus %s works again", config.port)
             self._fault = ""
             while True:
-                await self._exchange(line, self._polling.next(time.monotonic()))
+                poll = self._polling.next(time.monotonic())
+                await self._exchange(line, poll)
+                if poll.rest_s:
+                    await asyncio.sleep(poll.rest_s)
         finally:
             loop.remove_reader(descriptor)
             await asyncio.to_thread(line.close)
