@@ -16,12 +16,12 @@ def main(first="0", count="200", days="5"):
         story = Story(seed, float(days))
         try:
             checked.update(story.tell())
-            kept += 1
+            kept += story.days
         except Broken as error:
             broken += 1
             print("BROKEN", *error.args, story.settings, *story.log[-12:], sep="\n  ", flush=True)
         story.world.sim.close()
-        print(f"{kept * float(days):g} fleet-days kept, {broken} broken, at {seed}", flush=True)
+        print(f"{kept:g} fleet-days kept, {broken} broken, at {seed}", flush=True)
     print("Checks:", dict(checked))
     return 1 if broken else 0
 

@@ -18,7 +18,9 @@ class Story:
     def __init__(self, seed, days, settings=None):
         self.rng = Random(seed)
         self.settings = settings or draw_settings(self.rng)
-        self.length_s = round(days * DAY_S)
+        # A group's ticks cannot be made as coarse, so its story is cut to a day.
+        self.days = min(days, 1) if self.settings.get("gateways", 1) > 1 else days
+        self.length_s = round(self.days * DAY_S)
         self.world = World(seed, self.settings)
         self.promises = Promises(self.world, self.length_s)
         self.log = []
@@ -35,7 +37,7 @@ class Story:
         events += (self.move_frequency, self.spoil_probe)
         while self.world.now_s < self.length_s:
             rng.choices(events, (10, 1, 4, 1, 0.5, 1, 1))[0]()
-            self.wait(rng.choice([30, 300, 1800, HOUR_S, 4 * HOUR_S]))
+            self.wait(rng.choice([STEP_S, 300, 1800, HOUR_S, 4 * HOUR_S]))
         return self.promises.checked
 
     def wait(self, seconds):

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.slow
 STIRRED = {
     "devices": 40,
     "learned_days": 1,
-    "packets.heartbeat_s": 120,
+    "packets.heartbeat_s": 300,
     "heaters": {"probes": 1, "tank.nodes": 1, "draws": "steady"},
 }
 

@@ -13,8 +13,8 @@ from wattgram_simulator import simulation
 from wattgram_simulator.fleet.run import Fleet
 
 DAY_S = 86_400
-STEP_S = 30
-HEARTBEAT_S = 120
+STEP_S = 60
+HEARTBEAT_S = 300
 
 _FLEETS = {
     "two probes": {},
@@ -38,7 +38,7 @@ _FLEETS = {
 def draw_settings(rng: Random):
     """Groups take several times as long to simulate, so fewer stories have one."""
     return {
-        "devices": rng.choice([2, 8, 12, 16]),
+        "devices": rng.choice([2, 6, 8, 12]),
         "gateways": rng.choice([1] * 11 + [2]),
         "learned_days": rng.choice([0, 1]),
         "weekday": rng.randrange(7),
@@ -59,7 +59,7 @@ class World:
         self.fleet, self.network = self.sim._fleet, self.sim._network
         self.sim._physics_ms, self.sim._aggregator.record_ms = 1000 * STEP_S, 900_000
         self.boards = self.fleet.boards
-        self.network.tick_ms = 5000 if self.network.group else 15_000
+        self.network.tick_ms = 5000 if self.network.group else 30_000
         self.faulty_mc = {}
         """What the probes of some tanks read, whatever the water does."""
         appliances = self.fleet.appliances
