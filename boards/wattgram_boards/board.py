@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from wattgram_boards.drivers.probes import Probes
     from wattgram_boards.drivers.sht4x import Sht4x
     from wattgram_boards.drivers.wifi import Wifi
-    from wattgram_firmware.ports import Transport
+    from wattgram_firmware.ports import LinkSettings, Transport
     from wattgram_firmware.settings.store import Settings
 
 _JUST_STARTED_MS = const(60000)
@@ -97,7 +97,7 @@ class Board:
             | (0 if pins.cool is None else messages.CAN_COOL)
         )
 
-    def connect(self, settings: "Settings") -> "Transport | None":
+    def connect(self, settings: "LinkSettings") -> "Transport | None":
         get = settings.get
         if self._link:
             self._link.close()

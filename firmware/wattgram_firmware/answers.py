@@ -4,6 +4,7 @@ import struct
 
 from wattgram_firmware import VERSION
 from wattgram_firmware.clock import now_ms
+from wattgram_firmware.saving import save
 from wattgram_firmware.settings import table
 from wattgram_protocols.link import messages, wishes
 from wattgram_protocols.link.compat import const
@@ -13,13 +14,12 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from wattgram_firmware.ports import Answering
 
-# A sector that is good for 100,000 erases would last five years even with no wear levelling.
-_SAVES_A_DAY = const(48)
-_DAY_S = const(86400)
 
+def answer(board: "Answering", payload: bytes, abilities: int = 0) -> None:
+    """Act on a payload and answer it, if it is a wish or asks what the board is.
 
-def answer(board: "Answering", payload: bytes) -> None:
-    """Act on a payload and answer it, if it is a wish or asks what the board is."""
+    `abilities` are those that the caller adds to the hardware's.
+    """
     uplink, hardware = board.loop.uplink, board.hardware
     if not uplink:
         return
@@ -36,7 +36,8 @@ def answer(board: "Answering", payload: bytes) -> None:
         uplink.send_payload(_outcome(board))
     elif messages.decode(payload) == messages.Query(messages.ABOUT_BOARD, 0):
         texts = hardware.name, VERSION, board.settings.get("name")
-        uplink.send(messages.Description(hardware.abilities, *(text.encode() for text in texts)))
+        abilities |= hardware.abilities
+        uplink.send(messages.Description(abilities, *(text.encode() for text in texts)))
 
 
 def _apply(board: "Answering", subject: int, amount: int) -> None:
@@ -45,9 +46,10 @@ def _apply(board: "Answering", subject: int, amount: int) -> None:
         least, most = _reach(board)
         if not least <= amount <= most:
             raise ValueError("The set point takes %.1f to %.1f °C." % (least / 1000, most / 1000))
-        _save(board, "setpoint", amount)
+        save(board, {"setpoint": amount}, "wish")
     elif subject == wishes.MODE:
-        _save(board, "mode", table.MODES[amount] if 0 <= amount < len(table.MODES) else "")
+        mode = table.MODES[amount] if 0 <= amount < len(table.MODES) else ""
+        save(board, {"mode": mode}, "wish")
     elif subject in (wishes.BOOST, wishes.PAUSE):
         if amount <= 0:
             raise ValueError("Give a time of a second or more.")
@@ -56,21 +58,6 @@ def _apply(board: "Answering", subject: int, amount: int) -> None:
         controller.wish(now_ms())
     elif subject != wishes.NOTHING:
         raise ValueError("The board does not know this wish: update its firmware.")
-
-
-def _save(board: "Answering", name: str, value: object) -> None:
-    if value == board.settings.get(name):
-        return
-    today = board.journal.uptime_s // _DAY_S
-    day, count = board.saves
-    if day != today:
-        count = 0
-    if count >= _SAVES_A_DAY:
-        raise ValueError("Too many changes in one day: try tomorrow. Boost and pause still work.")
-    board.settings.change({name: value})
-    board.saves = today, count + 1
-    board.apply()
-    board.journal.add("wish", name)
 
 
 def _reach(board: "Answering") -> "tuple[int, int]":

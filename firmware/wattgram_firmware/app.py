@@ -18,10 +18,12 @@ from wattgram_firmware.settings.store import Settings
 from wattgram_firmware.uplink import Uplink
 from wattgram_protocols.link.board_end import BoardEnd
 from wattgram_protocols.link.compat import TICKS_MASK, const
+from wattgram_protocols.link.messages import TAKES_SETTINGS
 
 # As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from wattgram_firmware.move import Move
     from wattgram_firmware.ports import Hardware, Transport
     from wattgram_firmware.update.receiver import Receiver
 
@@ -29,6 +31,9 @@ _PERIOD_MS = const(5)
 # Types of message. Importing their names would keep link/wishes.py in the heap.
 _QUERY = const(4)
 _WISH = const(0x30)
+_READ = const(0x32)
+_CHANGE = const(0x33)
+_CHANGED = b"\x36"
 _FIRST_UPDATE = const(0x20)
 _LAST_UPDATE = const(0x2F)
 _ABOUT_BOARD = b"\0"
@@ -47,6 +52,7 @@ class App:
             borrow(name)
         self.wished = -1, ""
         self.saves = 0, 0
+        self.copied = False
         self.hardware = hardware
         self.root = root
         self.journal = Journal()
@@ -61,6 +67,7 @@ class App:
         self._updates = None if receiver.settled else receiver
         self.console = Console(self)
         self._panel = Panel(hardware)
+        self.move: Move | None = None
         self._transport: Transport | None = None
         self._link_settings: list[object] = []
         self._second_ms = now_ms()
@@ -78,8 +85,16 @@ class App:
         settings, loop = self.settings, self.loop
         loop.controller.configure(now_ms(), settings.config())
         self.hardware.configure(settings)
-        link_settings = [settings.get(name) for name in _LINK_SETTINGS.split()]
+        if not settings.get("next_ssid"):
+            self.move = None
+        elif not self.move:
+            self.move = borrow("wattgram_firmware.move").Move(self)
+        link = self.move or settings
+        link_settings = [link.get(name) for name in _LINK_SETTINGS.split()]
         if link_settings == self._link_settings:
+            if self.copied and loop.uplink:
+                self.copied = False
+                loop.uplink.send_payload(_CHANGED)
             return
         self._link_settings = link_settings
         if self._transport:
@@ -88,7 +103,7 @@ class App:
         loop.uplink = self._transport = None
         loop.controller.linked = False
         key = settings.get("key")
-        self._transport = self.hardware.connect(settings) if key else None
+        self._transport = self.hardware.connect(link) if key else None
         if self._transport:
             end = BoardEnd(self.hardware.id, key, os.urandom)
             loop.uplink = Uplink(end, self._transport, self._overhear)
@@ -114,6 +129,8 @@ class App:
             self.console.poll()
             if self._updates:
                 self._updates.poll()
+            if self.move:
+                self.move.poll()
         except Exception as error:
             self._note(error)
         settle(sensed)
@@ -125,7 +142,9 @@ class App:
                 self._updates = self._updates or self._receiver()
                 self._updates.receive(payload)
             elif kind == _WISH or kind == _QUERY and payload[1:2] == _ABOUT_BOARD:
-                borrow("wattgram_firmware.answers").answer(self, payload)
+                borrow("wattgram_firmware.answers").answer(self, payload, TAKES_SETTINGS)
+            elif _READ <= kind <= _CHANGE:
+                borrow("wattgram_firmware.remote").answer(self, payload)
         except Exception as error:
             self._note(error)
 

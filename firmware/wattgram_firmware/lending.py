@@ -26,8 +26,12 @@ LENT = (
     "wattgram_firmware.console.units",
     "wattgram_firmware.console.values",
     "wattgram_firmware.console.words",
+    "wattgram_firmware.move",
+    "wattgram_firmware.remote",
+    "wattgram_firmware.saving",
     "wattgram_firmware.update.download",
     "wattgram_firmware.update.receiver",
+    "wattgram_protocols.link.settings",
     "wattgram_protocols.link.updates",
     "wattgram_protocols.link.wishes",
 )

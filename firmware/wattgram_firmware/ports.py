@@ -28,6 +28,12 @@ class Transport(Protocol):
     def close(self) -> None: ...
 
 
+class LinkSettings(Protocol):
+    """The settings, or a `Move` that puts another Wi-Fi network in their place."""
+
+    def get(self, name: str) -> Any: ...
+
+
 class Appliance(Protocol):
     """What the control loop uses. No call may block for much more than a mains cycle."""
 
@@ -72,7 +78,7 @@ class Hardware(Appliance, Described, Protocol):
     def configure(self, settings: Settings) -> None:
         """Take the settings that concern the drivers. Called at boot, and after each change."""
 
-    def connect(self, settings: Settings) -> Transport | None:
+    def connect(self, settings: LinkSettings) -> Transport | None:
         """Start the link that the settings describe, or return None if they are incomplete."""
 
     def pressed(self) -> bool:
@@ -118,7 +124,7 @@ class Answering(Protocol):
     wished: tuple[int, str]
     """The last wish's number, at first -1, and why it was refused."""
     saves: tuple[int, int]
-    """A day since boot, and how many wishes were saved on it."""
+    """A day since boot, and how many of a gateway's changes were saved on it."""
 
     @property
     def loop(self) -> Controlling: ...
@@ -130,14 +136,27 @@ class Answering(Protocol):
         """Put the settings into effect."""
 
 
+class Moving(Protocol):
+    """A change of Wi-Fi network, which is a `Move`."""
+
+    leaving: bool
+
+    def begin(self) -> None: ...
+
+
 class Running(Answering, Protocol):
     """The whole firmware, which is an `App`, as its console and its updates see it."""
 
     root: str
     placement: Placement
+    copied: bool
+    """Whether the gateway has read the settings since they last changed."""
 
     @property
     def hardware(self) -> Hardware: ...
 
     @property
     def linked(self) -> bool: ...
+
+    @property
+    def move(self) -> Moving | None: ...

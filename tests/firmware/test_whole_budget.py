@@ -84,7 +84,7 @@ async def ask(board, line):
     return found
 
 
-async def use_console(board, wishes):
+async def use_console(board, wishes, site):
     while not (await ask(board, "selftest"))["passed"]:
         await asyncio.sleep(0.2)
     assert (await ask(board, "status"))["linked"]
@@ -94,6 +94,8 @@ async def use_console(board, wishes):
     for number in range(12):
         await ask(board, f"set name Flat {number}")
         assert (await wishes.ask(BOARD_ID, set_mc=50_000 + number)).set_mc == 50_000 + number
+    changed = await site.ask("settings_set", board=BOARD_ID.hex(), settings={"flexible": "90"})
+    assert changed["settings"]["flexible"] == 90
     board.stdin.write(b"setup\rFlat 2\r\r3 kW" + b"\r" * 9 + b"read\rcancel\r")
     assert "error" not in [event["what"] for event in (await ask(board, "events"))["events"]]
     board.stdin.write(b"set volume_l 200\r")
@@ -115,7 +117,7 @@ def test_it_all_fits_and_idle_turns_allocate_nothing(tmp_path, link):
             settings |= {"lower_probe": "28ff641e0f000034", "upper_probe": "28ff93a70d00008e"}
             board.stdin.write(f"load {json.dumps(settings)}\r".encode())
             assert (await answer(board))["ok"]
-            await use_console(board, Wishes(boards, patience_s=20))
+            await use_console(board, Wishes(boards, patience_s=20), site)
             return share, await answer(board)
 
     with SharedBus() as wire:

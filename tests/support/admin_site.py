@@ -16,8 +16,11 @@ class AdminSite:
         self.gateway, self.admin, self.key_file = gateway, admin, key_file
         self.address = f"127.0.0.1:{admin.address[1]}"
 
+    def call(self, op, **fields):
+        return call(self.address, self.key_file, op, **fields)
+
     async def ask(self, op, **fields):
-        return await asyncio.to_thread(call, self.address, self.key_file, op, **fields)
+        return await asyncio.to_thread(self.call, op, **fields)
 
     async def command(self, *words):
         """Run `wattgram` against this gateway, and return its exit status."""

@@ -16,7 +16,7 @@ _COMMANDS = {
     "flash": "install the firmware on a board",
     "console": "talk to a board over its serial port",
     "enrol": "give a board its key and network, and tell its gateway",
-    "boards": "list a gateway's boards, or revoke one",
+    "boards": "list a gateway's boards, read or change their settings, or revoke one",
     "update": "sign a firmware bundle, and send it to a gateway's boards",
     "board": "run a virtual board behind a serial port",
     "gateway": "set up or run a site's gateway",

@@ -10,7 +10,7 @@ from wattgram_firmware.udp import Udp
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from wattgram_firmware.settings.store import Settings
+    from wattgram_firmware.ports import LinkSettings
 
 _PATIENCE_MS = const(30000)
 # It may be only the gateway that is away, so restarts become rarer.
@@ -21,7 +21,7 @@ _NOT_SILENT = const(-1)
 class Wifi:
     """A `Transport`."""
 
-    def __init__(self, settings: "Settings") -> None:
+    def __init__(self, settings: "LinkSettings") -> None:
         get = settings.get
         self._ssid, self._password = get("ssid"), get("password")
         self._wlan = network.WLAN(network.STA_IF)

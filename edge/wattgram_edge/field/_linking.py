@@ -17,6 +17,8 @@ _COPIED = (
     "wattgram_firmware.console.readable",
     "wattgram_firmware.console.units",
     "wattgram_firmware.console.values",
+    "wattgram_firmware.saving",
+    "wattgram_protocols.link.settings",
 )
 # Each host takes in the modules whose names start so, except those that others import too.
 _HOSTS = {
@@ -25,6 +27,8 @@ _HOSTS = {
     "wattgram_boards.drivers.probes": ("wattgram_boards.drivers.ds18b20",),
     "wattgram_boards.drivers.wifi": ("wattgram_firmware.udp",),
     "wattgram_boards.drivers.line": ("wattgram_firmware.rs485", "wattgram_protocols.link.envelope"),
+    "wattgram_firmware.answers": ("wattgram_firmware.saving",),
+    "wattgram_firmware.remote": _COPIED,
     "wattgram_firmware.console.edit": _COPIED,
     "wattgram_firmware.console.setup": (*_COPIED, "wattgram_firmware.console.probes"),
     "wattgram_firmware.app": (

@@ -6,13 +6,14 @@ import secrets
 import socket
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from wattgram_edge.field.admin import call, host_and_port
 from wattgram_edge.field.console import BoardConsole
+from wattgram_edge.field.succession import check_name, find_predecessor, inherited
 from wattgram_protocols.errors import InputError
 
 __all__ = ["Plan", "enrol"]
@@ -33,6 +34,9 @@ class Plan:
     password: str = field(default="", repr=False)
     rs485: int | None = None
     wait_s: float = 120
+    replace: bool = False
+    """Whether it takes the place of the dead board that has this name."""
+    mixing_valve: bool | None = None
 
 
 def enrol(plan: Plan, say: Callable[[str], None]) -> None:
@@ -44,11 +48,19 @@ def enrol(plan: Plan, say: Callable[[str], None]) -> None:
     with BoardConsole(plan.port) as console:
         status = console.ask_json("status")
         board_id = status["id"]
+        old, kept = None, {}
+        if plan.replace:
+            old = find_predecessor(ask, plan.name, board_id)
+            kept = inherited(old, console.ask_json("get")["settings"], plan.mixing_valve, say)
+            if plan.ssid is None and plan.rs485 is None:
+                plan = replace(plan, rs485=old.rs485)
+        else:
+            check_name(ask, plan.name, board_id, say)
         settings = _link_settings(plan, console, status, health["link_port"])
         key = secrets.token_hex(16)
         # The gateway goes first because it can return to the old key, and a board cannot.
         rekeyed = ask("enrol", id=board_id, key=key, name=plan.name, trial=True)["rekeyed"]
-        refusal = _load(console, {**settings, "name": plan.name, "key": key})
+        refusal = _load(console, {**kept, **settings, "name": plan.name, "key": key})
     # A gateway that misses this learns the same from the key that the board connects with.
     try:
         ask("settle", id=board_id, taken=refusal is None)
@@ -58,6 +70,10 @@ def enrol(plan: Plan, say: Callable[[str], None]) -> None:
     if refusal is not None:
         raise InputError(f"the board refused its settings, and nothing was changed: {refusal}")
     say(f"{'Rekeyed' if rekeyed else 'Enrolled'} {plan.name} ({board_id}).")
+    if old:
+        ask("replace", board=old.id, by=board_id)
+        taken = ", ".join(f"{name} {json.dumps(value)}" for name, value in kept.items())
+        say(f"It replaces {old.id}, which is revoked. Settings changed: {taken or 'none'}.")
     if plan.wait_s:
         say(f"Waiting up to {plan.wait_s:g} s for it to connect.")
         if not _connects(ask, board_id, plan.wait_s):

@@ -1,11 +1,13 @@
 """The enrolled boards: their keys, the way back to each, and what each says it is."""
 
 import logging
+import os
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from wattgram_edge.gateway.udp import Reply
 from wattgram_edge.service.store import BoardRow, Store
+from wattgram_protocols.errors import InputError
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.gateway_end import GatewayEnd
 
@@ -36,6 +38,11 @@ class Enrolled:
     def label(self) -> str:
         return self.name or self.row.name or self.row.id.hex()
 
+    @property
+    def known_as(self) -> str:
+        """Its id for households and Home Assistant, which a replacement takes over."""
+        return (self.row.alias or self.row.id).hex()
+
 
 class Boards:
     """Any carrier hands its frames to `on_frame`. `save` writes the store's changes soon."""
@@ -46,9 +53,11 @@ class Boards:
         self.listeners: dict[int, Listener] = {}
         """By the type of message, which is a payload's first byte."""
         self.on_connect: list[Callable[[bytes], None]] = []
+        self.on_describe: list[Callable[[bytes], None]] = []
         self.on_revoke: list[Callable[[bytes], None]] = []
         self._store = store
         self._save = save
+        self._aliases: set[bytes] = set()
         self._cloned: set[bytes] = set()
         self.listeners[messages.type_of(messages.Description)] = self._take_description
 
@@ -56,14 +65,44 @@ class Boards:
         for row in await self._store.boards():
             self.link.enrol(row.id, row.key)
             self.enrolled[row.id] = Enrolled(row)
+            if row.alias:
+                self._aliases.add(row.alias)
+
+    def find(self, text: str) -> Enrolled:
+        """The one board with this id or name, or raise InputError."""
+        text = text.strip()
+        boards, wanted = self.enrolled.values(), text.casefold()
+        found = [board for board in boards if board.row.id.hex() == wanted] or [
+            board for board in boards if board.label.casefold() == wanted
+        ]
+        if not found:
+            raise InputError(f"no board has the id or name {text!r}. See `wattgram boards list`")
+        if len(found) > 1:
+            ids = ", ".join(board.row.id.hex() for board in found)
+            raise InputError(f"{len(found)} boards are named {text!r}. Give one's id: {ids}")
+        return found[0]
 
     def enrol(self, board_id: bytes, key: bytes, name: str) -> Awaitable[bool]:
         """Admit or rekey a board at once. Await the result to learn whether it is on disk."""
         self.link.enrol(board_id, key)
-        known = self.enrolled.setdefault(board_id, Enrolled(BoardRow(board_id, key, name, 0)))
-        known.row = known.row._replace(key=key, name=name)
-        self._store.put_board(board_id, known.row)
+        # A mended board must not take its old id back from the board that replaced it.
+        alias = os.urandom(len(board_id)) if board_id in self._aliases else None
+        new = Enrolled(BoardRow(board_id, key, name, 0, alias=alias))
+        self._put(self.enrolled.setdefault(board_id, new).row._replace(key=key, name=name))
         return self._save()
+
+    def rename(self, board_id: bytes, name: str) -> None:
+        if board := self.enrolled.get(board_id):
+            board.name = name
+            self._put(board.row._replace(name=name))
+
+    def replace(self, old_id: bytes, new_id: bytes) -> Awaitable[bool]:
+        """Revoke one board, and give its place to another. One write saves both."""
+        old, new = self.enrolled[old_id].row, self.enrolled[new_id].row
+        self._aliases.add(alias := old.alias or old_id)
+        rated_w, settings = new.rated_w or old.rated_w, new.settings or old.settings
+        self._put(new._replace(rated_w=rated_w, settings=settings, alias=alias))
+        return self.revoke(old_id)
 
     def revoke(self, board_id: bytes) -> Awaitable[bool]:
         """Shut a board out at once. Await the result to learn whether that is on disk."""
@@ -74,13 +113,23 @@ class Boards:
         self._store.put_board(board_id, None)
         return self._save()
 
+    def save(self) -> Awaitable[bool]:
+        return self._save()
+
     def note_rating(self, board_id: bytes, rated_w: int) -> None:
         """After a restart, the site keeps this much room for a board until it is heard."""
         board = self.enrolled[board_id]
         if rated_w > (known_w := board.row.rated_w):
-            board.row = board.row._replace(rated_w=rated_w)
-            self._store.put_board(board_id, board.row)
+            self._put(board.row._replace(rated_w=rated_w))
             if not known_w:
+                self._save()
+
+    def note_settings(self, board_id: bytes, settings: str) -> None:
+        """The first copy is written at once. Later ones go with the next write."""
+        board = self.enrolled.get(board_id)
+        if board and settings != (known := board.row.settings):
+            self._put(board.row._replace(settings=settings))
+            if not known:
                 self._save()
 
     def refusals(self) -> dict[str, int]:
@@ -132,6 +181,12 @@ class Boards:
             board.queries_left = 0
             board.abilities = description.abilities
             board.board, board.version, board.name = map(_text, description[1:])
+            for described in self.on_describe:
+                described(board_id)
+
+    def _put(self, row: BoardRow) -> None:
+        self.enrolled[row.id].row = row
+        self._store.put_board(row.id, row)
 
 
 def _text(padded: bytes) -> str:

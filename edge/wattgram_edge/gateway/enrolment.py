@@ -146,17 +146,7 @@ class Enrolment:
         return {"boards": [self._describe(board, board.row.id in cloned) for board in boards]}
 
     async def _revoke(self, fields: dict[str, Any]) -> dict[str, Any]:
-        text = _Revoke.model_validate(fields).board.strip()
-        boards, wanted = self._boards.enrolled.values(), text.casefold()
-        found = [board for board in boards if board.row.id.hex() == wanted] or [
-            board for board in boards if board.label.casefold() == wanted
-        ]
-        if not found:
-            raise InputError(f"no board has the id or name {text!r}. See `wattgram boards list`")
-        if len(found) > 1:
-            ids = ", ".join(board.row.id.hex() for board in found)
-            raise InputError(f"{len(found)} boards are named {text!r}. Give one's id: {ids}")
-        board = found[0]
+        board = self._boards.find(_Revoke.model_validate(fields).board)
         _log.info("board %s is revoked", board.row.id.hex())
         if not await self._boards.revoke(board.row.id):
             raise InputError(

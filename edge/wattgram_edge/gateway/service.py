@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 from pydantic import BaseModel
 
 from wattgram_edge.gateway.admin import Admin
+from wattgram_edge.gateway.board_settings import BoardSettings
 from wattgram_edge.gateway.boards import Boards
 from wattgram_edge.gateway.config import GatewayConfig
 from wattgram_edge.gateway.driven import Poller
@@ -19,6 +20,7 @@ from wattgram_edge.gateway.policy_process import PolicyProcess
 from wattgram_edge.gateway.rs485 import Bus
 from wattgram_edge.gateway.udp import UdpPort
 from wattgram_edge.gateway.updates import NO_ROLLOUT, Rollout
+from wattgram_edge.gateway.upkeep import Upkeep
 from wattgram_edge.household.devices import Household
 from wattgram_edge.household.home_assistant import HomeAssistant
 from wattgram_edge.programs.board import key_of
@@ -168,6 +170,7 @@ class Gateway:
     async def _start_parts(self, stack: AsyncExitStack) -> None:
         config, boards, roster = self._config, self.boards, self._site.roster
         rollout = Rollout(config.updates, boards, roster) if config.updates else None
+        settings = await stack.enter_async_context(BoardSettings(boards))
         buses = [Bus(bus, boards.on_frame) for bus in config.rs485]
         for part in (*buses, rollout):
             if part:
@@ -175,7 +178,8 @@ class Gateway:
                 self._core.problems.append(part.problems)
         if config.admin:
             updating = rollout.operations if rollout else NO_ROLLOUT
-            operations = {"health": self._health, **updating}
+            upkeep = Upkeep(boards, settings, roster).operations
+            operations = {"health": self._health, **updating, **upkeep}
             self.admin = Admin(config.admin, boards, roster, self.address[1], operations)
             await stack.enter_async_context(self.admin)
 
@@ -223,4 +227,6 @@ class Gateway:
     def _identify(self, id: Hashable) -> Identity:
         """A device that no household lists is a household of its own."""
         name = next(filter(None, (each.name(id) for each in self._carriers)), key_of(id))
-        return Identity(name, self._households.get(name) or self._households.get(key_of(id), name))
+        board = self.boards.enrolled.get(id) if isinstance(id, bytes) else None
+        keys = name, board.known_as if board else name, key_of(id)
+        return Identity(name, next(filter(None, map(self._households.get, keys)), name))

@@ -12,6 +12,7 @@ from wattgram_edge.devices.resource import Kind
 from wattgram_edge.household import words
 from wattgram_edge.household.link import Boards
 from wattgram_edge.household.wishes import Outcome, Wishes
+from wattgram_edge.programs.board import key_of
 from wattgram_edge.programs.roster import Roster
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.link import messages
@@ -102,7 +103,8 @@ class Household:
         return {id: board.label for id, board in self._boards.enrolled.items()} | self._modbus
 
     def device(self, id: Hashable, name: str, *, with_settings: bool = True) -> Device:
-        device = Device(id=id.hex() if isinstance(id, bytes) else str(id), name=name)
+        enrolled = self._boards.enrolled.get(id) if isinstance(id, bytes) else None
+        device = Device(id=enrolled.known_as if enrolled else key_of(id), name=name)
         board = self._roster.boards.get(id)
         if board is None:
             return device
@@ -132,6 +134,8 @@ class Household:
             board_id = bytes.fromhex(device_id)
         except ValueError:
             raise InputError("only a board takes changes, and it is named by its id") from None
+        boards = self._boards.enrolled.items()
+        board_id = next((id for id, each in boards if each.known_as == board_id.hex()), board_id)
         outcome = await self._wishes.ask(
             board_id,
             set_mc=None if change.set_c is None else round(change.set_c * 1000),

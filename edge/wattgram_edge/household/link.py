@@ -8,6 +8,9 @@ class Labelled(Protocol):
     @property
     def label(self) -> str: ...
 
+    @property
+    def known_as(self) -> str: ...
+
 
 class Boards(Protocol):
     listeners: dict[int, Callable[[bytes, bytes], None]]

@@ -106,6 +106,13 @@ class Roster:
         resources = (board.resource(now, *self.identify(board.id)) for board in self)
         return tuple(sorted(resources, key=lambda resource: resource.id))
 
+    def hand_over(self, old_id: Hashable, new_id: Hashable) -> None:
+        """A new board is on the old one's tank, so what was learned of the tank still holds."""
+        if old := self.charges.pop(repr(old_id), None):
+            self.charges[repr(new_id)] = charge = Charge(old.learned)
+            if board := self.boards.get(new_id):
+                board.charge = charge
+
     def expect(self, id: Hashable, rated_w: int) -> None:
         self.stop_expecting(id)
         self.unheard_w[id] = rated_w

@@ -54,6 +54,10 @@ _MIGRATIONS = (
     "CREATE TABLE state (name TEXT PRIMARY KEY, json TEXT NOT NULL) WITHOUT ROWID;",
     "ALTER TABLE history ADD COLUMN doubtful_w INTEGER;",
     "ALTER TABLE spells ADD COLUMN refill_kw REAL NOT NULL DEFAULT 0;",
+    """
+    ALTER TABLE boards ADD COLUMN settings TEXT NOT NULL DEFAULT '';
+    ALTER TABLE boards ADD COLUMN alias BLOB;
+    """,
 )
 
 

@@ -34,6 +34,10 @@ class BoardRow(NamedTuple):
     name: str
     rated_w: int
     """As last reported, or 0 until then."""
+    settings: str = ""
+    """As last read, in JSON."""
+    alias: bytes | None = None
+    """The id that the rest of the site knows it by, if not its own: that of a board it replaced."""
 
 
 class PowerRow(NamedTuple):
@@ -190,7 +194,7 @@ class Store:
                 if board is None:
                     database.execute("DELETE FROM boards WHERE id = ?", (board_id,))
                 else:
-                    database.execute("REPLACE INTO boards VALUES (?, ?, ?, ?)", board)
+                    database.execute("REPLACE INTO boards VALUES (?, ?, ?, ?, ?, ?)", board)
             if requests:
                 database.executemany("REPLACE INTO requests VALUES (?, ?, ?, ?)", requests.values())
                 database.execute(

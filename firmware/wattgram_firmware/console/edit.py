@@ -23,10 +23,14 @@ def changes(settings: "Settings", command: str, rest: str) -> "Values":
             raise ValueError('Give a value, or "" for none.')
         return {name: parse(row, typed)}
     try:
-        given = json.loads(rest).items()
+        given = list(json.loads(rest).items())
     except Exception:
         raise ValueError("load takes one JSON object.")
-    return {name: parse(settings.row(name), typed, False) for name, typed in given}
+    loaded = {name: parse(settings.row(name), typed, False) for name, typed in given}
+    # Scripts load what `get` gave, less the two secrets that release 0.1.0 had.
+    if ("next_password", bool(settings.get("next_password"))) in given:
+        loaded["next_password"] = settings.get("next_password")
+    return loaded
 
 
 def listing(settings: "Settings", names: "list[str]") -> "Answer":

@@ -72,7 +72,7 @@ class Console:
             word, known = words[0], self._names
         if len(words) == 1:
             return len(line) <= _HEAD and b" " + word[:-1] in known.encode()
-        if word in (b"password", b"key", b"load"):
+        if word in (b"password", b"next_password", b"key", b"load"):
             return len(line) <= _HEAD and words[1] == b"\0"
         return b" " + word + b" " in known.encode()
 

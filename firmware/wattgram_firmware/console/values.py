@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from wattgram_firmware.settings.table import Row
 
-_SECRETS = ("password", "key")
+_SECRETS = ("password", "next_password", "key")
 
 
 def parse(row: "Row", typed: "Any", quoted: bool = True) -> "Any":

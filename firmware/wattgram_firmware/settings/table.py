@@ -73,6 +73,8 @@ def rows(room: bool) -> "tuple[Row, ...]":
         ("link", "wifi", ("wifi", "rs485"), 0, ""),
         ("ssid", "", 0, 32, "bytes"),
         ("password", "", 8, 64, "bytes"),
+        ("next_ssid", "", 0, 32, "bytes"),
+        ("next_password", "", 8, 64, "bytes"),
         ("country", "", 2, 2, "two letters"),
         ("gateway", "", 0, 15, "an IPv4 address"),
         ("port", 9288, 1, 65535, ""),

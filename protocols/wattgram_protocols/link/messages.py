@@ -27,6 +27,7 @@ UPPER_LOST = const(256)
 CAN_SENSE_MAINS = const(1)
 CAN_METER = const(2)
 CAN_COOL = const(4)
+TAKES_SETTINGS = const(8)
 
 # Report.reason: the rule that decides the output, strongest first.
 OVERHEATED = const(1)

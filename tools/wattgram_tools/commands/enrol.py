@@ -1,21 +1,13 @@
 """`wattgram enrol`: give a board its key and network, and tell its gateway."""
 
 import argparse
-import getpass
-import os
-import sys
 from functools import partial
-from pathlib import Path
 
 from wattgram_protocols.errors import InputError
-from wattgram_tools import site_options
-
-_PASSWORD_VARIABLE = "WATTGRAM_WIFI_PASSWORD"
+from wattgram_tools import site_options, wifi_password
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    # Or `--password SECRET` would be taken for a file's name, and shown in the complaint.
-    parser.allow_abbrev = False
     parser.add_argument("--port", metavar="PATH", help="the board's serial port (default: find it)")
     site_options.add(parser)
     parser.add_argument("--name", required=True, help="what to call the board, such as 'Flat 2'")
@@ -24,11 +16,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     network.add_argument(
         "--rs485", type=int, metavar="ADDRESS", help="use RS-485, at a free address from 1 to 247"
     )
+    wifi_password.add(parser)
     parser.add_argument(
-        "--password-file",
-        type=Path,
-        metavar="FILE",
-        help=f"holds the Wi-Fi password (default: ${_PASSWORD_VARIABLE}, else ask)",
+        "--replace",
+        action="store_true",
+        help="take the place and the settings of the dead board that has this name",
+    )
+    parser.add_argument(
+        "--mixing-valve",
+        choices=("yes", "no"),
+        help="with --replace: whether you have seen a mixing valve on the tank",
     )
     parser.add_argument(
         "--wait",
@@ -50,29 +47,18 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--ssid is empty: give the Wi-Fi network's name")
     if not 0 <= args.wait <= 86_400:
         raise InputError("--wait is from 0 to 86400 seconds")
+    if args.mixing_valve and not args.replace:
+        raise InputError("--mixing-valve goes with --replace. Else use `wattgram console setup`")
     plan = Plan(
         port=args.port,
         gateway=args.gateway,
         site_key=args.site_key,
         name=args.name.strip(),
         ssid=args.ssid,
-        password="" if args.ssid is None else _password(args),
+        password="" if args.ssid is None else wifi_password.read(args),
         rs485=args.rs485,
         wait_s=args.wait,
+        replace=args.replace,
+        mixing_valve=args.mixing_valve and args.mixing_valve == "yes",
     )
     enrol(plan, partial(print, flush=True))
-
-
-def _password(args: argparse.Namespace) -> str:
-    from wattgram_edge.trust.keys import read_secret
-
-    if args.password_file:
-        return read_secret(args.password_file.expanduser()).rstrip("\r\n")
-    if _PASSWORD_VARIABLE in os.environ:
-        return os.environ[_PASSWORD_VARIABLE]
-    try:
-        if sys.stdin.isatty():
-            return getpass.getpass(f"Password of {args.ssid} (none for an open network): ")
-    except EOFError:
-        pass
-    raise InputError(f"give the Wi-Fi password in --password-file FILE or in {_PASSWORD_VARIABLE}")

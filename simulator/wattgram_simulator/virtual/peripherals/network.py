@@ -1,4 +1,4 @@
-"""Stands in for `network`: a station that joins any network at once."""
+"""Stands in for `network`: a station that joins at once: any network, or those in world.json."""
 
 from .world import world
 
@@ -19,6 +19,7 @@ class _Station:
         self.pm = 0
         self.starts = 0
         self._active = self._joined = self._revived = False
+        self._ssid = self._key = ""
 
     def active(self, on: "bool | None" = None) -> bool:
         if on and not self._active:
@@ -35,6 +36,7 @@ class _Station:
 
     def connect(self, ssid: str, key: "str | None") -> None:
         self._joined = True
+        self._ssid, self._key = ssid, key or ""
 
     def disconnect(self) -> None:
         self._joined = False
@@ -44,6 +46,9 @@ class _Station:
             return -55
         world.tick()
         fault = world.faults.get("wifi")
+        networks = world.faults.get("networks")
+        if isinstance(networks, dict) and networks.get(self._ssid) != self._key:
+            fault = "refused" if self._ssid in networks else "down"
         if fault in ("down", "refused"):
             return _NO_AP_FOUND if fault == "down" else STAT_WRONG_PASSWORD
         return _GOT_IP if self._active and self._joined else 0
