@@ -1,7 +1,7 @@
 """A gateway's TOML file."""
 
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -16,6 +16,7 @@ from wattgram_edge.household.config import HomeAssistantConfig
 from wattgram_edge.programs.catalogue import ProgramConfig
 from wattgram_edge.programs.frequency.reserve import ReservePolicy
 from wattgram_edge.programs.packets import PacketPolicy
+from wattgram_edge.programs.savings.tariff import Tariff
 from wattgram_edge.service.address import split_address
 from wattgram_edge.service.config import ServiceConfig
 
@@ -30,6 +31,7 @@ class GatewayConfig(ServiceConfig):
     largest_board_kw: float = Field(default=30, ge=0.1, le=1000, strict=True)
     packets: PacketPolicy = PacketPolicy()
     program: ProgramConfig = ProgramConfig()
+    tariff: Tariff | None = None
     reserve: ReservePolicy = ReservePolicy()
     services: frozenset[Literal["response", "regulation", "ramp"]] = frozenset(
         ("response", "regulation", "ramp")
@@ -55,6 +57,15 @@ class GatewayConfig(ServiceConfig):
             "home_assistant": config.home_assistant and config.home_assistant.relative_to(folder),
         }
         return config.model_copy(update=placed)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _saves_on_a_tariff(cls, table: Any) -> Any:
+        if isinstance(table, dict) and table.get("tariff") is not None:
+            program = table.get("program", {})
+            if isinstance(program, dict) and "policy" not in program:
+                return {**table, "program": {"name": "savings", **program}}
+        return table
 
     @field_validator("listen")
     @classmethod

@@ -73,7 +73,7 @@ class Gateway:
         self._site = site = Site(
             config.packets, config.limit_kw, None, config.reserve, config.program, self._policy
         )
-        site.levers.services = config.services
+        site.levers.services, site.levers.tariff = config.services, config.tariff
         site.roster.identify = self._identify
         self._households = {
             device: household

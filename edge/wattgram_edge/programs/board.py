@@ -42,8 +42,9 @@ class Board:
 
     __slots__ = (
         "calling", "capacity_wh", "charge", "doubt", "doubtful_w", "free_s", "fresh", "heard_s",
-        "id", "opted_out_w", "own_band", "packet_s", "power_range", "program", "quality", "report",
-        "sent_s", "sized_w", "stored_wh", "subject", "turn", "urgency", "verdict", "verdict_w",
+        "id", "opted_out_w", "own_band", "own_index", "packet_s", "power_range", "program",
+        "quality", "report", "sent_s", "sized_w", "stored_wh", "subject", "turn", "urgency",
+        "verdict", "verdict_w",
     )  # fmt: skip
 
     def __init__(self, id: Hashable, report: Report) -> None:
@@ -54,6 +55,8 @@ class Board:
         self.sized_w = 0
         """What the guard lets such a device draw on a packet. 0 is its rating."""
         self.own_band: OwnBand | None = None
+        self.own_index: int | None = None
+        """A program's shift of this band alone, as a ramping index."""
         self.heard_s = 0.0
         self.free_s = 0.0
         """When its minimum on or off time ends."""

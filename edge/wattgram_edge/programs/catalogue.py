@@ -10,6 +10,7 @@ from wattgram_edge.programs.market.program import Market, MarketPolicy
 from wattgram_edge.programs.pem import Pem
 from wattgram_edge.programs.policy.runner import PolicyConfig
 from wattgram_edge.programs.priority.program import Priority, PriorityPolicy
+from wattgram_edge.programs.savings.program import Savings
 from wattgram_edge.programs.thresholds import ThresholdPolicy, Thresholds
 from wattgram_edge.programs.transactive.program import Transactive, TransactivePolicy
 
@@ -52,4 +53,5 @@ PROGRAMS: dict[str, Callable[[Levers, ProgramConfig], Program]] = {
     "priority": lambda levers, config: Priority(levers, config.priority),
     "market": lambda levers, config: Market(levers, config.market),
     "transactive": lambda levers, config: Transactive(levers, config.transactive),
+    "savings": lambda levers, _: Savings(levers),
 }

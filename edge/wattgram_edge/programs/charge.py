@@ -14,6 +14,11 @@ _STIRRED_SHARE = 0.9
 # What the first guess at the share weighs, and the most that the past does, in degrees of heating.
 _FIRST_MC = 2_000
 _REMEMBERED_MC = 200_000
+# Half way from the mains to 43 °C. With the upper probe this cold, the tap is about to be.
+_OUTRUN_MC = 29_000
+# A top that cools more slowly than in this time was left unheated, and was not drawn off.
+_ONE_DRAW_S = 3600.0
+_WARY_S = 28 * 86_400.0
 
 
 def is_tank(report: Report) -> bool:
@@ -26,20 +31,36 @@ class Charge:
     How much water that is shows in how fast the probe warms while the element runs. `level_mc`
     is the store's temperature as if stirred, counted from the lower bound towards more energy.
     It runs from `empty_mc` to `full_mc`. `needy` is set while a small tank has cold water in it,
-    although its upper probe keeps it from opting out.
+    although its upper probe keeps it from opting out. `wary_s` counts down from when a household
+    last drew off nearly all of its tank.
     """
 
-    __slots__ = ("_heated_mc", "_risen_mc", "empty_mc", "full_mc", "level_mc", "needy")
+    __slots__ = (
+        "_cool_s",
+        "_heated_mc",
+        "_risen_mc",
+        "empty_mc",
+        "full_mc",
+        "level_mc",
+        "needy",
+        "wary_s",
+    )
 
     def __init__(self, learned: tuple[float, float] = (0.0, 0.0)) -> None:
         self.level_mc = self.empty_mc = self.full_mc = 0
         self.needy = False
+        self.wary_s, self._cool_s = 0.0, _ONE_DRAW_S
         self._heated_mc, self._risen_mc = learned
 
     @property
     def learned(self) -> tuple[float, float]:
         """The heat put in as degrees of the whole tank, and the rise that it made at the probe."""
         return self._heated_mc, self._risen_mc
+
+    @property
+    def must_not_wait(self) -> bool:
+        """Whether any wait for heat is likely to end in a cold shower."""
+        return self.needy or self.wary_s > 0
 
     def hear(self, before: Report, report: Report, span_s: float) -> int:
         """Take a report and the one before it. Return the urgency, from 0 (full) to 100."""
@@ -52,6 +73,10 @@ class Charge:
             level_mc = report.temperature_mc - low_mc
             if before.power_w > 0 and before.temperature_mc < low_mc and is_tank(report):
                 self._learn(before, report, span_s)
+        if upper_mc:
+            self._cool_s = 0.0 if upper_mc >= low_mc else self._cool_s + span_s
+            outrun = upper_mc < _OUTRUN_MC and self._cool_s < _ONE_DRAW_S
+            self.wary_s = _WARY_S if outrun else self.wary_s - span_s if self.wary_s > 0 else 0.0
         used = 100 - 100 * level_mc // band_mc
         small = report.storage_wh_per_c < _SMALLEST_WH_PER_C
         self.needy = bool(upper_mc and small and level_mc <= 0)

@@ -17,6 +17,7 @@ from wattgram_edge.programs.packets import PacketPolicy, Packets
 from wattgram_edge.programs.recovery import Recovery
 from wattgram_edge.programs.reference import Reference
 from wattgram_edge.programs.roster import Board, Roster
+from wattgram_edge.programs.savings.tariff import Tariff
 from wattgram_edge.programs.schedule import Schedule
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Order
@@ -60,6 +61,7 @@ class Levers:
         self.forecaster = Forecaster(self.schedule)
         self.reference = reference = Reference(self.schedule, limit_kw, self._survey_when_heard)
         self.recovery = Recovery(reference, self._survey_when_heard)
+        self.tariff: Tariff | None = None
         self.lead = Lead()
         self.guard = Guard(roster, self.packets, self.reserve, reference, self.recovery, self.lead)
         self.board_program = messages.USE_THERMOSTAT if limit_kw is None else messages.USE_PACKETS
@@ -141,7 +143,7 @@ class Levers:
             verdict,
             subject,
             packet_s,
-            board.index if self.index is None else self.index,
+            board.index if self.index is None else self.index or board.own_index or 0,
         )
         return SizedOrder(order, board.size_w) if board.power_range else order
 

@@ -146,6 +146,10 @@ class Packets:
             ]
         return sorted(offers, key=_URGENCY)
 
+    def may_recall(self, now: float, board: Board) -> bool:
+        running = board.id in self._running or board in self._discharging
+        return running and board.free_s <= now and self.policy.recall
+
     def grant_up_to(self, now: float, wanted_w: float, room_w: float) -> list[Board]:
         granted: list[Board] = []
         if wanted_w < WORTH_SWITCHING * self._smallest_w:

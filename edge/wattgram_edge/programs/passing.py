@@ -9,14 +9,13 @@ import zlib
 from dataclasses import asdict, replace
 
 from wattgram_edge.programs.instructions import KINDS, from_request
-from wattgram_edge.programs.schedule import Entry, Schedule
+from wattgram_edge.programs.schedule import Entry, Schedule, internal_id
 from wattgram_protocols.mqtt.group import MAX_PASSED, Batch, Passed, Share
 from wattgram_protocols.mqtt.operations import Refused, validate_request
 from wattgram_protocols.mqtt.requests import LONGEST_S
 
 _OPS = {kind.type: op for op, kind in KINDS.items() if kind.passed_on}
-# Longer than any id that a request may have, so that the two never meet.
-_ID = "passed on".ljust(129, ".")
+_ID = internal_id("passed on")
 
 
 class Sender:

@@ -23,7 +23,7 @@ from wattgram_edge.programs.instructions import (
 
 __all__ = [
     "SIGNAL_LIFE_S", "Entry", "Instruction", "Limit", "Method", "Prices", "Profile", "Ramp",
-    "Regulation", "Response", "Schedule", "Services", "Target", "Weather",
+    "Regulation", "Response", "Schedule", "Services", "Target", "Weather", "internal_id",
 ]  # fmt: skip
 
 SIGNAL_LIFE_S = 30.0
@@ -34,6 +34,11 @@ _FIRST_MILEAGE_PER_H = 25.0
 _MILEAGE_MEMORY_S = 6 * 3600.0
 
 _Kind = TypeVar("_Kind")
+
+
+def internal_id(name: str) -> str:
+    """For an entry that no request made. It is longer than any id that a request may have."""
+    return name.ljust(129, ".")
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,6 +20,7 @@ from wattgram_edge.programs.policy.program import ByPolicy
 from wattgram_edge.programs.policy.runner import Runner
 from wattgram_edge.programs.ramping import Bands, RampingIndex
 from wattgram_edge.programs.roster import Board
+from wattgram_edge.programs.savings.posting import Posting
 from wattgram_edge.programs.schedule import Method, Response
 from wattgram_edge.programs.status import Flexibility, Status
 from wattgram_protocols.link import messages
@@ -62,6 +63,7 @@ class Site:
         self.programs = (*PROGRAMS, POLICY) if self._by_policy else tuple(PROGRAMS)
         """The names that an aggregator may choose from."""
         self.program = self._make_program()
+        self._posting = Posting(self.schedule, levers.forecaster)
         self._index = RampingIndex()
         self.learner = Learner(levers)
         self.watcher = Watcher(levers)
@@ -228,6 +230,7 @@ class Site:
         levers, roster = self.levers, self.roster
         self._slow_s = now + _SLOW_TICK_S
         self._counted = None
+        self._posting.renew(now, levers.tariff)
         for board in roster.silent_since(now - self._lease_s):
             self.remove(board.id)
         for id in [id for id, until_s in self._unheard_until_s.items() if until_s <= now]:
@@ -298,6 +301,8 @@ class Site:
         if name != self._method:
             self._method = name
             self.levers.packets.patient = False
+            for board in self.roster:
+                board.own_index = None
             self.program = self._make_program()
 
     def _make_program(self) -> Program:

@@ -10,11 +10,17 @@ from typing import Any
 from wattgram_edge.programs.exchange import Description, Exchange
 from wattgram_edge.programs.group import Group
 from wattgram_edge.programs.passing import Receiver
-from wattgram_edge.programs.schedule import Entry, Instruction, Limit, Profile, Services
+from wattgram_edge.programs.schedule import (
+    Entry,
+    Instruction,
+    Limit,
+    Profile,
+    Services,
+    internal_id,
+)
 from wattgram_protocols.mqtt.group import LONGEST_BASELINE_S, MAX_OFFERS, Assignment, Batch, Share
 
-# Longer than any id that a request may have, so that the two never meet.
-_ID = "from above".ljust(129, ".")
+_ID = internal_id("from above")
 _LONGEST_LEASE_S = 120.0
 _SAME_TIME_S = 10.0
 _SETTLE_S = 6.0

@@ -130,6 +130,7 @@ class Ledger:
     def cancel(self, now: Now, request: CancelRequest) -> Cancelled:
         self.drop_expired(now)
         ended = self._schedule.cancel(None if request.all else str(request.instruction))
+        ended = [key for key in ended if key in self._held]
         if not (ended or request.all):
             raise Refused("not_found", f"no unexpired instruction has id {request.instruction!r}")
         self.drop_expired(now)

@@ -64,6 +64,8 @@ class LayeredHeaters:
         built_in = LayeredTanks(spec.heaters.tank, initial_c, rng)
         self.tanks: TankPlant = make_tanks(maker, spec.heater_count) if maker else built_in
         self._drawn_l = self._cold_l = 0.0
+        self.flow_l_min: Floats = np.zeros(spec.heater_count)
+        """Over the last step."""
 
     @property
     def lower_c(self) -> Floats:
@@ -89,6 +91,7 @@ class LayeredHeaters:
     def step(self, start_s: float, dt_s: float, duty: Floats) -> Floats:
         tanks = self.tanks
         flow_l_min = self._households.flow_l_min(self._spec.start_hour * 3600 + start_s, dt_s)
+        self.flow_l_min = flow_l_min
         if start_s >= 0:
             flow_l_min *= self._growth
             self._drawn_l += flow_l_min.sum() * dt_s / 60

@@ -19,6 +19,11 @@ _TICK_MS = round(TICK_S * 1000)
 _MONDAY = datetime(2024, 1, 1, tzinfo=UTC)
 
 
+def epoch_s(spec: FleetSpec) -> float:
+    """The Unix time at time 0."""
+    return (_MONDAY + timedelta(spec.weekday, hours=spec.start_hour)).timestamp()
+
+
 class Network:
     """Messages travel unsealed. `lead` is what an aggregator would talk to."""
 
@@ -35,8 +40,7 @@ class Network:
         self._policy = policy
         self._rng = rng = Random(f"network {seed}")
         self._spec = spec
-        self.epoch_s = (_MONDAY + timedelta(spec.weekday, hours=spec.start_hour)).timestamp()
-        """The Unix time at time 0."""
+        self.epoch_s = epoch_s(spec)
         count = min(spec.gateways, spec.devices)
         self.sites = [self._start_site(now_ms) for _ in range(count)]
         self._names = {site: str(number) for number, site in enumerate(self.sites)}
@@ -118,6 +122,7 @@ class Network:
             runner = PolicyThread(self._policy or named_policy(own), own.patience_s)
         rng = Random(self._rng.random())
         site = Site(spec.packets, None, rng, spec.reserve, spec.program, runner)
+        site.levers.tariff = spec.tariff
         site.set_clock(now_ms / 1000, self.epoch_s + now_ms / 1000, UTC)
         return site
 

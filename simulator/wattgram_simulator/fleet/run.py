@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wattgram_edge.programs.catalogue import ProgramConfig
+from wattgram_edge.programs.forecast.stores import LearnedStores
 from wattgram_edge.programs.policy.interface import Policy
 from wattgram_protocols.link import messages
 from wattgram_simulator.fleet.appliances import Appliances, Surroundings
@@ -92,6 +93,8 @@ class Fleet:
                 history, saved = site.levers.forecaster.history, old.levers.forecaster.history
                 history.restore(saved.changed.values())
                 history.changed = saved.changed
+                wary_s = LearnedStores.of(old.roster, old.learner.rooms).wary_s
+                LearnedStores(wary_s=wary_s).restore(site.roster, site.learner.rooms)
         self._network = network
         self.tell_weather()
         return network
@@ -103,7 +106,8 @@ class Fleet:
         which keep the record that real ones save. From here on, homes get weather forecasts.
         """
         quiet = self._spec.packets.model_copy(update={"heartbeat_s": _QUIET_HEARTBEAT_S})
-        spec = self._spec.model_copy(update={"packets": quiet, "program": ProgramConfig()})
+        plain = {"packets": quiet, "program": ProgramConfig(), "tariff": None}
+        spec = self._spec.model_copy(update=plain)
         self._network = network = Network(spec, self.boards, self.events, self._seed, self.now_ms)
         network.tick_ms, network.upstream = QUIET_STEP_MS, None
         homes = spec.slices["homes"]

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validat
 from wattgram_edge.programs.catalogue import ProgramConfig
 from wattgram_edge.programs.frequency.reserve import ReservePolicy
 from wattgram_edge.programs.packets import PacketPolicy
+from wattgram_edge.programs.savings.tariff import Tariff
 from wattgram_simulator.physics.houses import HouseSpec
 from wattgram_simulator.physics.tanks import TankSpec
 
@@ -233,6 +234,7 @@ class FleetSpec(Table):
     link: LinkSpec = LinkSpec()
     packets: PacketPolicy = PacketPolicy()
     program: ProgramConfig = ProgramConfig()
+    tariff: Tariff | None = None
     reserve: ReservePolicy = ReservePolicy()
 
     @field_validator("date")

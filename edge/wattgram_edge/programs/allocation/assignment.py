@@ -8,11 +8,11 @@ from wattgram_edge.programs.schedule import (
     Regulation,
     Response,
     Schedule,
+    internal_id,
 )
 from wattgram_protocols.mqtt.group import LONGEST_BASELINE_S, Assignment
 
-# Longer than any id that a request may have, so that the two never meet.
-_ID = "assignment".ljust(129, ".")
+_ID = internal_id("assignment")
 _LONGEST_LEASE_S = 120.0
 # Beyond the far end of both preset curves.
 _BACKSTOP_MHZ = 500, 700

@@ -29,7 +29,7 @@ class Forecaster:
         self._habits = {kind: Habits(kind) for kind in KINDS}
         self._unix_s = 0.0
         """Unix time, less the caller's."""
-        self._zone: tzinfo | None = UTC
+        self.zone: tzinfo | None = UTC
         self._has_clock = False
         self._made: Forecast | None = None
         self._made_s = -math.inf
@@ -38,10 +38,13 @@ class Forecaster:
     def set_clock(self, now: float, unix_s: float, zone: tzinfo | None) -> None:
         if abs(unix_s - now - self._unix_s) > _FRESH_S or not self._has_clock:
             self._made = None
-        self._unix_s, self._zone, self._has_clock = unix_s - now, zone, True
+        self._unix_s, self.zone, self._has_clock = unix_s - now, zone, True
+
+    def unix_s(self, now: float) -> float:
+        return now + self._unix_s
 
     def local_time(self, now: float) -> datetime:
-        return datetime.fromtimestamp(now + self._unix_s, UTC).astimezone(self._zone)
+        return datetime.fromtimestamp(now + self._unix_s, UTC).astimezone(self.zone)
 
     def add(
         self,
@@ -110,5 +113,5 @@ class Forecaster:
         )
 
     def _local_step(self, unix_s: float) -> int:
-        local = datetime.fromtimestamp(unix_s, self._zone)
+        local = datetime.fromtimestamp(unix_s, self.zone)
         return int(local.replace(tzinfo=UTC).timestamp() // STEP_S)

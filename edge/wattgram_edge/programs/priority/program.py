@@ -100,7 +100,7 @@ class Priority:
             if report.power_w < 0:
                 discharge_w -= report.power_w
             wants = asks and calls(report) and levers.guard.may_start(board)
-            if not (wants if asks else self._may_recall(now, board)):
+            if not (wants if asks else packets.may_recall(now, board)):
                 continue
             if board.discharges:
                 batteries.append(board)
@@ -165,8 +165,3 @@ class Priority:
         room_w = levers.guard.limit_room_w() + levers.roster.unheard_total_w
         room_w += levers.packets.recalling_w
         return min(room_w - margin_w, levers.shortfall_w())
-
-    def _may_recall(self, now: float, board: Board) -> bool:
-        report = board.report
-        running = report.packet and report.flags & messages.ON and not board.verdict
-        return bool(running and board.free_s <= now and self._levers.packets.policy.recall)

@@ -1,0 +1,1 @@
+"""Lowers a household's bill: its tariff, what stored heat is worth, and the program."""

@@ -1,0 +1,84 @@
+"""A site's coming prices, its own solar counted in, and what heat in its tanks is worth."""
+
+import numpy as np
+
+from wattgram_edge.devices.resource import Kind
+from wattgram_edge.programs.board import Board
+from wattgram_edge.programs.forecast.history import METER
+from wattgram_edge.programs.forecast.series import means
+from wattgram_edge.programs.forecast.typical import Floats
+from wattgram_edge.programs.levers import Levers
+from wattgram_edge.programs.market.outlook import quote
+from wattgram_edge.programs.savings.tariff import SLOT_S
+from wattgram_edge.programs.savings.worth import LEVELS, worth
+from wattgram_protocols.mqtt.forecast import STEP_S
+
+_MOST_SLOTS = 36 * 3600 // SLOT_S
+_SOLAR_DAYS = 3
+_PER_DAY = 86_400 // STEP_S
+# On a sunny day a site's tanks take their day's heat in about a quarter of it.
+_SUNNY_SHARE = 0.25
+
+
+class Plan:
+    """Made for the site's mean tank, so for one home it is that home's. Prices are per MWh."""
+
+    def __init__(self, levers: Levers, now: float, export_per_mwh: float) -> None:
+        self.start_s = now - levers.forecaster.unix_s(now) % SLOT_S
+        prices = [(quote(levers.schedule, now) or (0.0,))[0]]
+        while len(prices) < _MOST_SLOTS:
+            quoted = quote(levers.schedule, self.start_s + (len(prices) + 0.5) * SLOT_S)
+            if quoted is None:
+                break
+            prices.append(quoted[0])
+        self.prices: Floats = np.array(prices)
+        self.usual = float(np.abs(self.prices).mean()) or 1.0
+        """The size of a usual price, against which gains are judged."""
+        self._rows: list[list[float]] = []
+        tanks = [b for b in levers.roster if b.capacity_wh and b.kind is Kind.WATER_HEATER]
+        self.tanks = len(tanks)
+        if tanks and (fleet := levers.survey(now)):
+            forecast, count = fleet.forecast, len(prices)
+            hot_water_kw = np.subtract(forecast.demand_kw, forecast.rooms_kw).clip(0).tolist()
+            demand_kw = means(forecast, hot_water_kw, self.start_s - now, SLOT_S, count)
+            rated_kw = sum(board.report.rated_w for board in tanks) / 1000 / len(tanks)
+            wanted_kw = max(rated_kw, float(demand_kw.mean()) / _SUNNY_SHARE)
+            own = np.minimum(1, _surplus_kw(levers, now, self.start_s, count) / wanted_kw)
+            costs = self.prices + own * np.minimum(0, export_per_mwh - self.prices)
+            capacity_kwh = sum(map(_room_wh, tanks)) / 1000 / len(tanks)
+            self._rows = worth(costs, demand_kw / len(tanks), capacity_kwh, rated_kw).tolist()
+
+    def worth(self, board: Board, time_s: float, full: bool = False) -> float | None:
+        """Of more heat in a tank as it is now, or with `full` of the last that it can take."""
+        if not self._rows:
+            return None
+        level = LEVELS if full else LEVELS * _level_wh(board) // _room_wh(board)
+        return self._rows[self._slot(time_s)][max(0, min(LEVELS - 1, level))]
+
+    def price(self, time_s: float) -> float:
+        return float(self.prices[self._slot(time_s)])
+
+    def _slot(self, time_s: float) -> int:
+        return max(0, min(len(self.prices) - 1, int((time_s - self.start_s) // SLOT_S)))
+
+
+def _room_wh(board: Board) -> int:
+    """With the band raised as far as the occupant allows."""
+    report = board.report
+    return max(1, board.capacity_wh + int(report.more_mc * report.storage_wh_per_c) // 1000)
+
+
+def _level_wh(board: Board) -> int:
+    return board.stored_wh + int(board.report.shift_mc * board.report.storage_wh_per_c) // 1000
+
+
+def _surplus_kw(levers: Levers, now: float, start_s: float, count: int) -> Floats:
+    """By slot: the solar that the rest of the site left over at that time on its last days."""
+    record_kw = np.full(_SOLAR_DAYS * _PER_DAY, np.nan)
+    known_kw = levers.forecaster.record_kw(now, METER)[:-1][-len(record_kw) :]
+    record_kw[len(record_kw) - len(known_kw) :] = known_kw
+    days_kw = np.maximum(0, -record_kw).reshape(_SOLAR_DAYS, _PER_DAY)
+    usual_kw = np.nansum(days_kw, axis=0) / np.maximum(1, np.isfinite(days_kw).sum(axis=0))
+    into_s = levers.forecaster.unix_s(start_s + 1) % STEP_S + SLOT_S * np.arange(count)
+    surplus_kw: Floats = usual_kw[(into_s // STEP_S).astype(int) % _PER_DAY]
+    return surplus_kw

@@ -1,0 +1,212 @@
+"""Runs each device when that costs its household least. docs/savings.md explains the rules."""
+
+import math
+from collections.abc import Sequence
+
+from wattgram_edge.devices.resource import Kind
+from wattgram_edge.programs.board import Board
+from wattgram_edge.programs.levers import Levers, Message, Outgoing
+from wattgram_edge.programs.market import bids
+from wattgram_edge.programs.market.outlook import Outlook, quote
+from wattgram_edge.programs.pem import Pem
+from wattgram_edge.programs.savings.plan import Plan
+from wattgram_edge.programs.savings.tariff import SLOT_S
+from wattgram_edge.programs.schedule import Entry, Prices
+from wattgram_protocols.link import messages
+
+__all__ = ["Savings"]
+
+_PLAN_EVERY_S = 2 * 3600.0
+# A load runs until it is full or recalled, so its packet is only a backstop.
+_PACKET_S = 5400, 7200
+# As shares of a usual price: the gain for which a tank is heated before its thermostat calls, and
+# the losses for which a call is refused and a run is ended. The gaps keep it from chattering.
+_EARLY, _REFUSED, _ENDED = 0.05, -0.1, -0.2
+# Homes on one tariff must not start together. Each device prepares for a dear time up to this
+# early, and takes up a lower price this late. A tank that is in no hurry takes longest.
+_LEAD_S, _DELAY_S, _IDLE_DELAY_S = 3600.0, 1200.0, 3 * 3600.0
+# Clouds pass in minutes. Solar is judged by its mean over this long, and no run is shorter.
+_SUN_S = 300.0
+_SUN_SWEEP_S = 30.0
+
+
+class Savings:
+    """With no prices, or with a reference to follow, packets take over."""
+
+    def __init__(self, levers: Levers) -> None:
+        self._levers = levers
+        self._pem = Pem(levers)
+        self._plan: Plan | None = None
+        self._outlook: Outlook | None = None
+        self._quoted: list[Entry] = []
+        self._planned_for = 0
+        """How many devices there were."""
+        self._past: list[tuple[float, float]] = []
+        """The recent prices, each with the time at which it ended."""
+        self._price = self._other_w = 0.0
+        self._sweep_s = self._ticked_s = -math.inf
+        self._waiting: dict[Board, None] = {}
+        """Those that should run, and have found no room."""
+        self._started_s: dict[Board, float] = {}
+        self._phase = levers.rng.random()
+
+    def figures(self) -> dict[str, float]:
+        return {"price_per_mwh": self._price} if self._plan else {}
+
+    def plans(self, now: float) -> bool:
+        return self._plan is not None
+
+    def board_program(self, now: float) -> int:
+        return messages.USE_BIDS if self._plan else self._pem.board_program(now)
+
+    def hear(self, now: float, board: Board) -> Sequence[Message]:
+        if not self._plan:
+            return self._pem.hear(now, board)
+        self._review(now, board, self._plan)
+        return (self._levers.order(board),)
+
+    def tick(self, now: float) -> Outgoing:
+        levers = self._levers
+        passed_s, self._ticked_s = now - self._ticked_s, now
+        self._other_w += (levers.roster.other_w - self._other_w) * min(1.0, passed_s / _SUN_S)
+        free = levers.reference.reference_kw is None and not levers.lead.steers(now)
+        if not (free and (quoted := quote(levers.schedule, now))):
+            self._stand_down()
+            return self._pem.tick(now)
+        plan = self._renew(now, quoted[0])
+        if now < self._sweep_s:
+            boards = list(self._waiting)
+        else:
+            slot_end_s = now + SLOT_S - (now - plan.start_s) % SLOT_S
+            sunny = self._other_w < 0
+            self._sweep_s = min(quoted[1], slot_end_s, now + _SUN_SWEEP_S if sunny else math.inf)
+            self._outlook, boards = None, list(levers.roster)
+            self._started_s = {b: s for b, s in self._started_s.items() if now - s < _SUN_S}
+        self._waiting.clear()
+        told = levers.guard.resize(now, lambda board: self._size_w(now, board, plan))
+        boards.sort(key=lambda board: board.urgency, reverse=True)
+        return levers.orders(told + [board for board in boards if self._review(now, board, plan)])
+
+    def _stand_down(self) -> None:
+        if self._plan:
+            self._plan = None
+            for board in self._levers.roster:
+                board.own_index = None
+
+    def _renew(self, now: float, price: float) -> Plan:
+        levers, plan = self._levers, self._plan
+        if plan and price != self._price:
+            self._past = [each for each in self._past if each[0] > now - _IDLE_DELAY_S]
+            self._past.append((now, self._price))
+        self._price = price
+        quoted = [each for each in levers.schedule.entries if isinstance(each.instruction, Prices)]
+        devices = len(levers.roster.boards)
+        joined = devices > 1.25 * self._planned_for
+        if not plan or now >= plan.start_s + _PLAN_EVERY_S or quoted != self._quoted or joined:
+            plan = self._plan = Plan(levers, now, self._export_per_mwh())
+            self._quoted, self._planned_for, self._sweep_s = quoted, devices, now
+        return plan
+
+    def _review(self, now: float, board: Board, plan: Plan) -> bool:
+        """Switch it if it should be. Return whether there is something to tell it."""
+        levers, report = self._levers, board.report
+        tank = board.kind is Kind.WATER_HEATER
+        moved = bool(tank and report.more_mc and self._place_band(now, board, plan))
+        if board in levers.packets.requests:
+            if not (self._heats(now, board, plan) if tank else self._bids(now, board)):
+                return moved
+            if levers.guard.switch(now, board, levers.rng.randint(*_PACKET_S)):
+                self._started_s[board] = now
+                return True
+            self._waiting[board] = None
+            return moved
+        if not levers.packets.may_recall(now, board):
+            return moved
+        if now - self._started_s.get(board, -math.inf) < _SUN_S:
+            return moved
+        goes_on = self._heats(now, board, plan) if tank else self._bids(now, board)
+        return (not goes_on and levers.guard.switch(now, board)) or moved
+
+    def _heats(self, now: float, board: Board, plan: Plan) -> bool:
+        running = bool(board.report.packet)
+        worth = plan.worth(board, now)
+        if board.charge.must_not_wait and (board.calling or running):
+            return True
+        if worth is None:
+            return board.calling
+        turn = self._turn(board)
+        # Heat for a dear time may be bought a little early, at a price that is no higher.
+        early_s = now + _LEAD_S * turn
+        if plan.price(early_s) == plan.price(now):
+            worth = max(worth, plan.worth(board, early_s) or worth)
+
+        def gain(delay_s: float) -> float:
+            return (worth - self._cost(board, self._highest_price(now, delay_s))) / plan.usual
+
+        if running:
+            return gain(0) > _ENDED
+        idle_s = _IDLE_DELAY_S * turn * (1 - board.urgency / 100)
+        return gain(_DELAY_S * turn) > _EARLY or (board.calling and gain(idle_s) > _REFUSED)
+
+    def _bids(self, now: float, board: Board) -> bool:
+        """Rooms, vehicles and batteries buy as they would in a market with room to spare."""
+        if self._outlook is None:
+            self._outlook = Outlook(self._levers.schedule, now, self._price)
+        outlook = self._outlook
+        price = self._cost(board, self._highest_price(now, _DELAY_S * self._turn(board)))
+        if board.discharges:
+            # What it gives beyond the site's own load earns only the price of export.
+            used = self._levers.roster.power_w - board.report.power_w + self._other_w
+            share = max(0.0, min(1.0, used / board.size_w))
+            price = share * self._price + (1 - share) * self._export_per_mwh()
+            return bids.premium(board, price, outlook, 0.0) < 0
+        if board.kind.is_thermal and price == self._price and outlook.is_flat:
+            return board.calling
+        return bids.premium(board, price, outlook, 0.0) >= 0
+
+    def _place_band(self, now: float, board: Board, plan: Plan) -> bool:
+        """Raise a tank's band while hotter water is worth storing. Return whether it has moved.
+
+        The band only follows the water up. If it ran ahead, the board would opt out.
+        """
+        report, before = board.report, board.own_index or 0
+        worth = plan.worth(board, now + _LEAD_S * self._turn(board), full=True)
+        worth = max(worth or -math.inf, plan.worth(board, now, full=True) or -math.inf)
+        shift_mc = 0
+        if (worth - self._cost(board, self._price)) / plan.usual > _EARLY:
+            guarded_mc = report.upper_mc or report.temperature_mc
+            shift_mc = guarded_mc - (report.set_mc - report.shift_mc)
+        board.own_index = -max(0, min(1000, 1000 * shift_mc // report.more_mc))
+        return board.own_index != before
+
+    def _size_w(self, now: float, board: Board, plan: Plan) -> float:
+        """A load that can be turned down takes just the solar, unless the grid's price will do."""
+        worth = plan.worth(board, now) if board.kind is Kind.WATER_HEATER else None
+        if worth is None or board.calling and (worth - self._price) / plan.usual > _REFUSED:
+            return math.inf
+        gain = (worth - self._price) / plan.usual
+        return self._surplus_w(board) if gain <= _EARLY and self._other_w < 0 else math.inf
+
+    def _cost(self, board: Board, price: float) -> float:
+        """Of running it now. The part that solar covers costs what exporting that would earn."""
+        if self._other_w >= 0:
+            return price
+        least_w = 1000 * board.power_range.least_kw if board.power_range else board.size_w
+        own = max(0.0, min(1.0, self._surplus_w(board) / least_w))
+        return price + own * min(0.0, self._export_per_mwh() - price)
+
+    def _surplus_w(self, board: Board) -> float:
+        levers = self._levers
+        others_w = levers.roster.power_w + levers.packets.expected_w - board.report.power_w
+        return -self._other_w - float(others_w)
+
+    def _highest_price(self, now: float, within_s: float) -> float:
+        return max([self._price, *(p for end_s, p in self._past if end_s > now - within_s)])
+
+    def _turn(self, board: Board) -> float:
+        """From 0 to 1, evenly spread within a site, and at random between sites."""
+        return (board.turn + self._phase) % 1
+
+    def _export_per_mwh(self) -> float:
+        tariff = self._levers.tariff
+        return 1000 * tariff.export_per_kwh if tariff else 0.0
