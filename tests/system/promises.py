@@ -160,9 +160,9 @@ class Promises:
             self._ended_s = now
         self._held_by = set(in_force)
         ops = {op for op, _ in in_force.values()}
-        if ops & {*_STEERING, "prices"} or now < self.troubled_s + LEASE_S:
+        if world.has_tariff or ops & {*_STEERING, "prices"} or now < self.troubled_s + LEASE_S:
             self._free_s = now
-        if self.calm and self._limit is not None:
+        if self.calm and not world.has_tariff and self._limit is not None:
             most_kw = self._plain_kw[: round(now / 60) + 15].max() + world.load_kw
             whole_kw = sum(self._whole_quarter) / self._quarter.maxlen
             self.keep("no rise", whole_kw <= most_kw, whole_kw, most_kw)

@@ -16,6 +16,7 @@ DAY_S = 86_400
 STEP_S = 60
 HEARTBEAT_S = 300
 
+_TARIFF = {"per_kwh": 0.1, "periods": [{"per_kwh": 0.3, "from": "17:00", "to": "21:00"}]}
 _FLEETS = {
     "two probes": {},
     "one probe": {"heaters.probes": 1},
@@ -44,6 +45,7 @@ def draw_settings(rng: Random):
         "weekday": rng.randrange(7),
         "program.name": rng.choice(list(PROGRAMS)),
         "packets.heartbeat_s": HEARTBEAT_S,
+        "tariff": rng.choice([{}] * 5 + [_TARIFF]),
         **_FLEETS[rng.choice(list(_FLEETS))],
     }
 
@@ -54,6 +56,8 @@ class World:
     def __init__(self, seed, settings):
         self.seed = seed
         self.hertz = 60.0
+        self.has_tariff = bool(settings.get("tariff"))
+        """A tariff is a price plan that never ends."""
         with patch.object(simulation, "WEEK_S", DAY_S):
             self.sim = Simulation("day", seed, settings, grid=lambda *_: self.hertz)
         self.fleet, self.network = self.sim._fleet, self.sim._network

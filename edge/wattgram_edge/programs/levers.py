@@ -120,7 +120,9 @@ class Levers:
         policy, report = self.packets.policy, board.report
         program = board.program = self.board_program
         if program == messages.USE_PACKETS and board.turn < self.reference.handed_back:
-            free = not self.guard.is_needed(board.heard_s)
+            # One that calls for heat would start at once, so it waits for the guard.
+            calm = report.reason == messages.THERMOSTAT or not board.calling
+            free = calm and not self.guard.is_needed(board.heard_s)
             program = messages.USE_THERMOSTAT if free else program
         verdict, subject, packet_s = board.verdict, board.subject, board.packet_s
         if deny:
