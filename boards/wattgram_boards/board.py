@@ -12,7 +12,7 @@ from machine import Pin
 
 from wattgram_boards import pinmaps
 from wattgram_boards.drivers.outputs import Outputs
-from wattgram_firmware.clock import now_ms
+from wattgram_firmware.clock import now_ms, since_ms
 from wattgram_firmware.control.config import OFF
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.compat import const
@@ -20,6 +20,7 @@ from wattgram_protocols.link.compat import const
 # As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from wattgram_boards.drivers.bl0942 import Bl0942
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from wattgram_firmware.settings.store import Settings
 
 _JUST_STARTED_MS = const(60000)
+_LED_HUNG_MS = const(400)
+_LED_RETRY_MS = const(600000)
 
 
 class Board:
@@ -55,6 +58,8 @@ class Board:
         self._link: Wifi | Line | None = None
         self._button = self._led = None
         self._lit: bool | None = None
+        self._lit_ms = 0
+        self._led_hung = False
         if pins.room_sensor:
             self._sensor = self._start("sensor", "Sht4x", *pins.room_sensor)
         elif pins.probe_uart is not None:
@@ -104,7 +109,9 @@ class Board:
         self._link = None
         self._failed.pop("link", "")
         if get("link") == "wifi":
-            wifi: Wifi | None = self._start("link", "Wifi", settings) if get("ssid") else None
+            wifi: Wifi | None = None
+            if get("ssid"):
+                wifi = self._start("link", "Wifi", settings, self.poll)
             self._link = wifi
             return wifi
         if not self._pins.rs485:
@@ -117,6 +124,8 @@ class Board:
     def poll(self) -> None:
         if self.watchdog:
             self.watchdog.feed()
+        if self._mains:
+            self._mains.poll()
 
     def temperature_mc(self) -> int | None:
         sensor = self._probes or self._sensor
@@ -134,14 +143,24 @@ class Board:
     def next_crossing_us(self) -> int:
         return self._mains.next_us() if self._mains else -1
 
+    def on_crossing(self, handler: "Callable[[], None]") -> None:
+        """Have `handler` called from a hard interrupt at each crossing."""
+        if self._mains:
+            self._mains.watch(handler)
+
     def pressed(self) -> bool:
         return self._button is not None and not self._button.value()
 
     def light(self, on: bool) -> None:
-        # A Pico W's LED hangs on its radio, so each write is a bus transaction.
-        if self._led and on != self._lit:
-            self._lit = on
-            self._led.value(on != self._pins.led_active_low)
+        # A Pico W's LED hangs on its radio, so each write is a bus transaction. If the radio has
+        # hung, each also blocks until it times out.
+        if not self._led or on == self._lit:
+            return
+        if self._led_hung and since_ms(self._lit_ms) < _LED_RETRY_MS:
+            return
+        self._lit, self._lit_ms = on, now_ms()
+        self._led.value(on != self._pins.led_active_low)
+        self._led_hung = since_ms(self._lit_ms) > _LED_HUNG_MS
 
     def diagnose(self) -> list[tuple[str, bool, str]]:
         if not self.name:

@@ -28,6 +28,7 @@ def run() -> None:
         app = App(board)
         gc.threshold(-1)
         gc.collect()
+        board.on_crossing(app.loop.mains.read)
         board.watchdog = maintenance.end()
         # A run that Ctrl-C ended has left its task in the queue.
         asyncio.new_event_loop()

@@ -1,7 +1,6 @@
 """The main loop: moves readings and messages into the controller, and its output to the pins.
 
-Everything runs in one asyncio task and nothing in it waits, so there is nothing to lock. The
-longest delay from a zero crossing to the output is one period of the loop.
+It is one asyncio task, so there is nothing to lock. Only `Mains` also runs outside it.
 """
 
 from random import getrandbits
@@ -9,7 +8,7 @@ from random import getrandbits
 from wattgram_firmware.clock import now_ms, since_ms, sleep_ms
 from wattgram_firmware.control.config import OFF, Config
 from wattgram_firmware.control.controller import Controller
-from wattgram_firmware.control.estimator import Estimator
+from wattgram_firmware.mains import Mains
 from wattgram_protocols.link.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
@@ -17,7 +16,6 @@ if TYPE_CHECKING:
     from wattgram_firmware.uplink import Uplink
 
 _SENSE_EVERY_MS = const(1000)
-_MAINS_LOST_MS = const(200)
 
 
 class Loop:
@@ -25,10 +23,11 @@ class Loop:
 
     def __init__(self, config: Config, hardware: "Appliance", uplink: "Uplink | None") -> None:
         self.controller = Controller(config, now_ms(), getrandbits)
-        self.estimator = Estimator()
+        self.mains = Mains(self.controller, hardware)
+        self.estimator = self.mains.estimator
         self.uplink = uplink
         self._hardware = hardware
-        self._sensed_ms = self._crossed_ms = now_ms()
+        self._sensed_ms = now_ms()
         self._upper_due = False
 
     async def run(self, period_ms: int = 5) -> None:
@@ -56,21 +55,10 @@ class Loop:
                 controller.sense(now_ms(), temperature_mc)
             self.estimator.clock_ppm = controller.config.clock_ppm
             controller.sense_power(hardware.power_w())
-        self._follow_mains()
         if self.uplink:
             self.uplink.poll(controller)
-        report = controller.step(now_ms())
-        hardware.drive(controller.output.state)
+        report = controller.step(self.mains.tell())
+        self.mains.drive(controller.output.state)
         if report and self.uplink:
             self.uplink.send(report)
         return sensing
-
-    def _follow_mains(self) -> None:
-        estimator = self.estimator
-        while (time_us := self._hardware.next_crossing_us()) >= 0:
-            self._crossed_ms = now_ms()
-            estimator.edge(time_us)
-            self.controller.measure(self._crossed_ms, estimator.millihertz)
-        if estimator.millihertz and since_ms(self._crossed_ms) > _MAINS_LOST_MS:
-            estimator.restart()
-            self.controller.measure(now_ms(), 0)

@@ -76,8 +76,13 @@ class Board:
         self.controller.automaton._number = 0
         getattr(self, name)(*arguments)
         controller = self.controller
+        controller.elapse(self.clock_ms)
+        may_shed = controller.may_shed(self.clock_ms)
         controller.step(self.clock_ms)
         check(self.facts, controller)
+        if controller.output.state:
+            weak = controller.reason > messages.SHED and not controller.output.lock.left_ms
+            assert may_shed == weak, "the interrupt and the controller differ on a shed"
         # What is left over from a trip or a packet that has ended would only multiply the states.
         for trip in controller.relay.shed, controller.relay.low, controller.relay.absorb:
             if not trip.state:

@@ -13,6 +13,10 @@ from uctypes import addressof
 
 from wattgram_firmware.clock import now_ms, since_ms
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 # X counts down once in every four cycles, on every path. An edge counts only after the pin has
 # been low for as many counts as OSR holds, so a slow edge that chatters gives one time.
 PROGRAM = (
@@ -43,6 +47,11 @@ _DREQ_PIO0_RX0 = const(4)
 # The periods that can be the mains.
 _SHORTEST_US = const(15000)
 _LONGEST_US = const(22500)
+# Noise must not starve the main loop. So the interrupt is turned off once this many in a row have
+# each come within the gap, and on again after a rest.
+_MOST_IN_A_BURST = const(6)
+_GAP_MS = const(4)
+_REST_MS = const(1000)
 
 
 def _assemble(words: tuple[int, ...] = PROGRAM) -> None:
@@ -60,7 +69,10 @@ class Crossings:
         self._left = _TRANSFERS
         self._edge_ms = now_ms()
         self._edge_us = self._period_us = 0
-        source = Pin(pin, Pin.IN, Pin.PULL_UP)
+        self._handler: Callable[[], None] | None = None
+        self._on_edge = self._interrupt
+        self._burst = self._called_ms = 0
+        source = self._pin = Pin(pin, Pin.IN, Pin.PULL_UP)
         program = rp2.asm_pio()(_assemble)
         pio = self._pio = rp2.StateMachine(0, program, freq=_CLOCK_HZ, jmp_pin=source)
         while pio.rx_fifo():
@@ -74,6 +86,25 @@ class Crossings:
         dma.config(read=pio, write=self._ring, count=_TRANSFERS, ctrl=control, trigger=True)
         pio.active(1)
 
+    def watch(self, handler: "Callable[[], None]") -> None:
+        """The interrupt only says when to look. The times still come from PIO."""
+        self._handler = handler
+        self._called_ms = now_ms()
+        self._pin.irq(self._on_edge, Pin.IRQ_RISING, hard=True)
+
+    def poll(self) -> None:
+        """Restore an interrupt that noise has turned off, or MicroPython after an exception."""
+        if self._handler and since_ms(self._called_ms) > _REST_MS:
+            self.watch(self._handler)
+
+    def _interrupt(self, pin: Pin) -> None:
+        self._burst = self._burst + 1 if since_ms(self._called_ms) < _GAP_MS else 0
+        if self._burst > _MOST_IN_A_BURST:
+            pin.irq(None)
+        elif self._handler:
+            self._handler()
+        self._called_ms = now_ms()
+
     def next_us(self) -> int:
         """Return the oldest unread time, or -1."""
         left: int = self._dma.count  # type: ignore[attr-defined]  # Missing from the stubs.
@@ -84,7 +115,8 @@ class Crossings:
                 self._dma.active(True)
             return -1
         # Skip what has been overwritten, or is about to be.
-        self._left = min(self._left, left + _SLOTS - 4)
+        if self._left > left + _SLOTS - 4:
+            self._left = left + _SLOTS - 4
         time_us = self._ring[-self._left % _SLOTS] ^ _MASK
         self._left -= 1
         period_us = (time_us - self._edge_us) & _MASK
@@ -99,5 +131,7 @@ class Crossings:
 
     def close(self) -> None:
         """A transfer left running would write into the heap of the next program."""
+        self._handler = None
+        self._pin.irq(None)
         self._pio.active(0)
         self._dma.active(False)

@@ -10,6 +10,8 @@ from wattgram_firmware.udp import Udp
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from wattgram_firmware.ports import LinkSettings
 
 _PATIENCE_MS = const(30000)
@@ -19,10 +21,15 @@ _NOT_SILENT = const(-1)
 
 
 class Wifi:
-    """A `Transport`."""
+    """A `Transport`.
 
-    def __init__(self, settings: "LinkSettings") -> None:
+    Each call to a hung radio blocks for seconds, and a restart takes several. So `feed` feeds the
+    watchdog between them. A reboot at each restart would never let the load finish its first rest.
+    """
+
+    def __init__(self, settings: "LinkSettings", feed: "Callable[[], None]" = lambda: None) -> None:
         get = settings.get
+        self._feed = feed
         self._ssid, self._password = get("ssid"), get("password")
         self._wlan = network.WLAN(network.STA_IF)
         if get("country"):
@@ -41,6 +48,7 @@ class Wifi:
         self._patience_ms = _PATIENCE_MS
 
     def silent(self) -> None:
+        self._feed()
         self._udp.silent()
         if self._silent_ms == _NOT_SILENT:
             self._silent_ms = now_ms()
@@ -60,18 +68,22 @@ class Wifi:
             wlan.active(True)
             # A radio that dozes misses frames, though it keeps its address.
             wlan.config(pm=wlan.PM_NONE)
+            self._feed()
             wlan.connect(self._ssid, self._password or None)
         except (OSError, RuntimeError):
             # The gateway will then be silent, and `silent` tries again.
             pass
+        self._feed()
 
     def _leave(self) -> None:
         try:
             if self._wlan.active():
                 self._wlan.disconnect()
+                self._feed()
                 self._wlan.active(False)
         except (OSError, RuntimeError):
             pass
+        self._feed()
 
     def diagnose(self) -> tuple[bool, str]:
         wlan = self._wlan

@@ -22,7 +22,7 @@ _COPIED = (
 )
 # Each host takes in the modules whose names start so, except those that others import too.
 _HOSTS = {
-    "wattgram_firmware.loop": ("wattgram_firmware.control.",),
+    "wattgram_firmware.loop": ("wattgram_firmware.control.", "wattgram_firmware.mains"),
     "wattgram_firmware.console.shell": ("wattgram_firmware.console.terminal",),
     "wattgram_boards.drivers.probes": ("wattgram_boards.drivers.ds18b20",),
     "wattgram_boards.drivers.wifi": ("wattgram_firmware.udp",),

@@ -171,6 +171,33 @@ class Controller:
         self.relay.millihertz = millihertz
         self.relay.update(self.config)
 
+    def may_shed(self, now_ms: int) -> bool:
+        """Whether the load runs, and no rule that outranks a shed would keep it running.
+
+        It changes and allocates nothing, so an interrupt may ask in the middle of another call.
+        """
+        locked = self.output.lock.left_ms > (now_ms - self.clock_ms) & TICKS_MASK
+        occupant = self.occupant
+        if locked or occupant.freezing or occupant.boost_s or self.hygiene.left_s:
+            return False
+        upper = self.upper
+        opts_out = self._opts_out_by_two_probes(upper) if upper else self.comfort.opted_out
+        waits = self.turn.left_ms and self.lease.left_ms and self.program in _BY_PACKETS
+        return bool(self.output.state and (waits or not opts_out))
+
+    def trip(self, now_ms: int, millihertz: int, switched_off: bool) -> None:
+        """Take a frequency that has been past the threshold for the dwell.
+
+        If the load has been switched off for it, its rest begins, whatever has happened since.
+        """
+        self.measure(now_ms, millihertz)
+        self.relay.shed.end_dwell()
+        self.relay.update(self.config)
+        if self.recorder:
+            self.recorder.follow(self.relay)
+        if switched_off and self.output.drive(self.config, OFF, True):
+            self._switched(messages.SHED)
+
     def receive(self, now_ms: int, message: object) -> None:
         """Take a message from the gateway."""
         self.elapse(now_ms)
@@ -232,16 +259,8 @@ class Controller:
         if self.recorder and (self.relay.busy or self.recorder.recording):
             self.recorder.follow(self.relay)
         if wanted != output.state:
-            for_safety = reason < messages.LOCKED
-            if output.drive(config, wanted, for_safety):
-                self.safety.switched(config, output.state)
-                self.meter.switched()
-                if self.recorder and reason in (messages.SHED, messages.ABSORBING):
-                    rated_w = self.meter.rated_w or config.rated_w
-                    self.recorder.switched(rated_w if wanted else -rated_w)
-                if reason == messages.SHED:
-                    # Add up to half of the rest again, so that loads do not restart together.
-                    output.lock.left_ms += config.min_off_s * self.random_bits(9)
+            if output.drive(config, wanted, reason < messages.LOCKED):
+                self._switched(reason)
             if wanted != output.state:
                 reason = messages.LOCKED
         self.reason = reason
@@ -265,6 +284,17 @@ class Controller:
             report = self.compose_report()
         self._plan_wake()
         return report
+
+    def _switched(self, reason: int) -> None:
+        config, output = self.config, self.output
+        self.safety.switched(config, output.state)
+        self.meter.switched()
+        if self.recorder and reason in (messages.SHED, messages.ABSORBING):
+            rated_w = self.meter.rated_w or config.rated_w
+            self.recorder.switched(rated_w if output.state else -rated_w)
+        if reason == messages.SHED:
+            # Add up to half of the rest again, so that loads do not restart together.
+            output.lock.left_ms += config.min_off_s * self.random_bits(9)
 
     def _arbitrate(self) -> int:
         """Return the reason of the strongest rule that applies, plus _ON if it wants the load on.

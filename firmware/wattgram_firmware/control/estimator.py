@@ -6,6 +6,8 @@ only when it is far from the precise one.
 
 A phase jump puts its whole error into one or two periods, where a change of frequency shows in
 all. So the precise reading replaces an odd period, and the quick one leaves out its worst pair.
+
+On a board, `min` and `max` cost several comparisons each, so an ordinary crossing calls neither.
 """
 
 from array import array
@@ -75,7 +77,9 @@ class Estimator:
             self.restart()
 
     def _take(self, period: int) -> None:
-        change = min(abs(period - self._last_us), _WORST_CHANGE_US)
+        change = abs(period - self._last_us)
+        if change > _WORST_CHANGE_US:
+            change = _WORST_CHANGE_US
         self._last_us = period
         expected = self._expected_us
         if not expected:
@@ -83,7 +87,7 @@ class Estimator:
             return
         self._noise += change - (self._noise >> 5)
         away = period - expected
-        if abs(away) <= max(_ODD_US, self._noise // 10):
+        if -_ODD_US <= away <= _ODD_US or abs(away) <= self._noise // 10:
             self._odd = 0
         else:
             self._odd = min(3, self._odd + 1) if change < _ODD_US else 1
@@ -94,7 +98,9 @@ class Estimator:
         # Three odd periods in a row that agree with each other are a real change of frequency.
         fine = self._fit(expected if 0 < self._odd < 3 else period)
         slot = self._turn % _SHORT
-        clipped = expected + max(-_CLIP_US, min(_CLIP_US, away))
+        clipped = expected + (
+            _CLIP_US if away > _CLIP_US else -_CLIP_US if away < -_CLIP_US else away
+        )
         self._short_sum += clipped - self._short[slot]
         self._short[slot] = clipped
 
@@ -103,20 +109,23 @@ class Estimator:
         trend = precise - self._past[slot] if self._count > _LONG + _TREND else 0
         self._past[slot] = precise
         self._turn = (self._turn + 1) % (_LONG * _SHORT)
-        self._count = min(self._count + 1, 2 * _LONG)
+        if self._count < 2 * _LONG:
+            self._count += 1
 
         quick_us = 0 if self._rough > _ROUGH_STEP else self._quick_us((fine + 8) >> 4)
         self._expected_us = quick_us or (fine + 8) >> 4
         unsure = self._count < _LONG or self._noise > _NOISY or self._rough > _ROUGH
         nominal = 50000 if precise < 55000 else 60000
-        if unsure or abs(precise - nominal) > _FARTHEST_MHZ:
+        if unsure or not -_FARTHEST_MHZ <= precise - nominal <= _FARTHEST_MHZ:
             self.millihertz = 0
         elif quick_us:
             self.millihertz = self._millihertz(quick_us << 4)
         elif trend > _TREND_MHZ:
             self.millihertz = precise + min(trend - _TREND_MHZ, _MOST_LEAD_MHZ)
+        elif trend < -_TREND_MHZ:
+            self.millihertz = precise + max(trend + _TREND_MHZ, -_MOST_LEAD_MHZ)
         else:
-            self.millihertz = precise + max(min(0, trend + _TREND_MHZ), -_MOST_LEAD_MHZ)
+            self.millihertz = precise
 
     def _lock(self, period: int, change: int) -> None:
         """Start from the fourth period in a row that agrees with the one before."""
@@ -146,9 +155,11 @@ class Estimator:
 
     def _quick_us(self, precise_us: int) -> int:
         """Return the quick period if it stands clear of the precise one and the noise, else 0."""
-        needed_us = max(_QUICK_US, self._noise >> 6)
+        needed_us = self._noise >> 6
+        if needed_us < _QUICK_US:
+            needed_us = _QUICK_US
         away = self._short_sum - _SHORT * precise_us
-        if abs(away) < _SHORT * needed_us:
+        if -_SHORT * needed_us < away < _SHORT * needed_us:
             return 0
         sign = 1 if away > 0 else -1
         worst = scatter = 0
@@ -163,4 +174,5 @@ class Estimator:
     def _millihertz(self, fine: int) -> int:
         fine -= (fine * self.clock_ppm + 500000) // 1000000
         # 16 * 10^9 / fine, in two steps that stay small integers.
-        return min(65535, 1000000000 // fine * 16 + (1000000000 % fine * 16 + fine // 2) // fine)
+        millihertz = 1000000000 // fine * 16 + (1000000000 % fine * 16 + fine // 2) // fine
+        return millihertz if millihertz < 65535 else 65535

@@ -12,7 +12,7 @@ HYSTERESIS_MHZ = const(20)
 # Where a frequency counts as low. 50 Hz grids wander twice as far in ordinary running.
 LOW_50_MHZ = const(250)
 LOW_60_MHZ = const(120)
-_BETWEEN_GRIDS_MHZ = const(55000)
+BETWEEN_GRIDS_MHZ = const(55000)
 # With no threshold set, a board draws one from this far to 255 mHz further beyond "low".
 _DEFAULT_GAP_MHZ = const(30)
 _LONGEST_LEASE_S = const(3600)
@@ -47,6 +47,10 @@ class Trip:
         self.timer_ms = max(0, self.timer_ms - ms)
         if self.state >= _HOLDING:
             self.held_ms += min(ms, _LONGEST_COUNTED_MS - self.held_ms)
+
+    def end_dwell(self) -> None:
+        if self.state == _DWELLING:
+            self.timer_ms = 0
 
     def update(self, terms: "Config | messages.Arm", away_mhz: int, threshold_mhz: int) -> None:
         """`away_mhz` and `threshold_mhz` are distances from the nominal frequency.
@@ -132,19 +136,27 @@ class Relay:
 
     def update(self, config: Config) -> None:
         """Act on `millihertz`. A reading of 0 means unknown, which trips nothing."""
-        fifty = self.millihertz < _BETWEEN_GRIDS_MHZ
+        fifty = self.millihertz < BETWEEN_GRIDS_MHZ
         fall_mhz = (50000 if fifty else 60000) - self.millihertz if self.millihertz else 0
         edge_mhz = LOW_50_MHZ if fifty else LOW_60_MHZ
         default_mhz = edge_mhz + _DEFAULT_GAP_MHZ + self._drawn_mhz
         terms = self.terms or config
         under_mhz = terms.under_mhz or default_mhz
+        over_mhz = terms.over_mhz or default_mhz
+        low_mhz = edge_mhz if edge_mhz < under_mhz else under_mhz
         shed = self.shed
+        if not self.absorb.active:
+            self.told_to_absorb = bool(self.terms and self.terms.over_mhz)
+        if not self.busy and -over_mhz < fall_mhz < low_mhz:
+            # An ordinary reading, which leaves every trip clear.
+            shed.threshold_mhz = under_mhz
+            self.low.threshold_mhz = low_mhz
+            self.absorb.threshold_mhz = over_mhz
+            return
         outlasted = shed.outlasted
         shed.update(terms, fall_mhz, under_mhz)
         if outlasted and not shed.outlasted:
             self.holdback_ms = max(self.holdback_ms, shed.held_ms // 64 * self._random_bits(8))
-        self.low.update(terms, fall_mhz, min(edge_mhz, under_mhz))
-        if not self.absorb.active:
-            self.told_to_absorb = bool(self.terms and self.terms.over_mhz)
-        self.absorb.update(terms, -fall_mhz, terms.over_mhz or default_mhz)
+        self.low.update(terms, fall_mhz, low_mhz)
+        self.absorb.update(terms, -fall_mhz, over_mhz)
         self.busy = bool(shed.state or self.absorb.state or self.low.state or self.holdback_ms)

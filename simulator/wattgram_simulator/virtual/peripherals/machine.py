@@ -39,12 +39,16 @@ class Pin:
     IN = 0
     OUT = 1
     PULL_UP = 1
+    IRQ_RISING = 8
 
     def __init__(self, id: object, mode: int = -1, pull: int = -1, value: int = 0) -> None:
         self.id = id
         world.tick()
         if mode == Pin.OUT:
             self.value(value)
+
+    def irq(self, handler: object, trigger: int = 0, hard: bool = False) -> None:
+        """It never fires, so the main loop reads the zero crossings."""
 
     def value(self, level: "int | None" = None) -> "int | None":
         _run_timers()
