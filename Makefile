@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+CHIP := .venv/chip/firmware.bin .venv/chip/.emulator
 STUBS := .venv/stubs/rp2-rpi-pico-w .venv/stubs/esp32
 
-.PHONY: demo test test-slow lint bench results
+.PHONY: demo test test-slow test-chip lint bench results
 
 demo: .venv/.installed
 	$(BIN)/wattgram demo $(ARGS)
@@ -17,10 +18,15 @@ test-slow: .venv/.installed .venv/wasm
 	$(BIN)/pytest -n 2 --dist worksteal -m "slow and not waits and not study" $(ARGS); \
 	case $$waits$$? in 00 | 05 | 50) ;; *) exit 1 ;; esac
 
+test-chip: $(CHIP)
+	$(BIN)/pytest -n 2 --dist worksteal tests/chip/test_chip.py $(ARGS)
+
 bench: .venv/.installed .venv/.yardsticks
 	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ARGS)
 
+# Without a cross-compiler, only the study `chip` fails.
 results: .venv/.installed .venv/.yardsticks
+	-$(MAKE) $(CHIP)
 	$(BIN)/python -m studies $(ARGS)
 
 lint: .venv/.installed $(STUBS)
@@ -32,6 +38,16 @@ lint: .venv/.installed $(STUBS)
 		MYPYPATH=$$stubs $(BIN)/mypy --config-file boards/stubs.ini \
 			--custom-typeshed-dir $$stubs --cache-dir $$stubs.cache || exit 1; \
 	done
+
+.venv/chip/firmware.bin: $(wildcard tests/chip/port/*.* tests/chip/port/modules/*.py) | .venv/.installed
+	@echo "Building MicroPython's rp2 port (two minutes, once)"
+	PATH="$(CURDIR)/$(BIN):$$PATH" tests/chip/port/build.sh $(@D)
+
+.venv/chip/.emulator: tests/chip/emulator/fast_chip.pyx .venv/.installed
+	$(BIN)/pip install --quiet --editable ".[chip]"
+	mkdir -p $(@D) && cp $< $(@D)
+	cd $(@D) && ../bin/cythonize --quiet --force --inplace $(<F) >emulator.log
+	touch $@
 
 # A 32-bit MicroPython. Without npm, the test that needs it skips.
 .venv/wasm: | .venv/.installed
