@@ -3,10 +3,13 @@ BIN := .venv/bin
 CHIP := .venv/chip/firmware.bin .venv/chip/.emulator
 STUBS := .venv/stubs/rp2-rpi-pico-w .venv/stubs/esp32
 
-.PHONY: demo test test-slow test-chip lint bench results
+.PHONY: demo saving test test-slow test-chip lint bench results
 
 demo: .venv/.installed
 	$(BIN)/wattgram demo $(ARGS)
+
+saving: .venv/.installed
+	$(BIN)/wattgram simulate bills --out out/saving --set devices=20 --set days=7 $(ARGS)
 
 test: .venv/.installed
 	$(BIN)/pytest -n 3 --dist worksteal -m "not slow" $(ARGS)

@@ -153,6 +153,16 @@ def _as_text(settings: Mapping[str, object], within: str = "") -> Iterator[tuple
             yield within + key, value
         else:
             try:
-                yield within + key, json.dumps(value, default=for_json)
+                yield within + key, _as_toml(value)
             except TypeError as error:
                 raise InputError(f"the setting {within}{key}: {error}") from None
+
+
+def _as_toml(value: object) -> str:
+    """JSON is TOML too, but for its tables."""
+    if isinstance(value, Mapping):
+        pairs = (f"{json.dumps(key)} = {_as_toml(each)}" for key, each in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_as_toml, value))}]"
+    return json.dumps(value, default=for_json)

@@ -10,6 +10,7 @@ from wattgram_edge.gateway.modbus.config import DeviceConfig
 from wattgram_edge.gateway.pi import PiConfig
 from wattgram_edge.gateway.plugged import PluggedConfig
 from wattgram_edge.gateway.policy_process import placed_policy
+from wattgram_edge.gateway.prices.config import PricesConfig
 from wattgram_edge.gateway.rs485 import BusConfig
 from wattgram_edge.gateway.updates import UpdatesConfig
 from wattgram_edge.household.config import HomeAssistantConfig
@@ -32,6 +33,7 @@ class GatewayConfig(ServiceConfig):
     packets: PacketPolicy = PacketPolicy()
     program: ProgramConfig = ProgramConfig()
     tariff: Tariff | None = None
+    prices: PricesConfig | None = None
     reserve: ReservePolicy = ReservePolicy()
     services: frozenset[Literal["response", "regulation", "ramp"]] = frozenset(
         ("response", "regulation", "ramp")
@@ -53,6 +55,7 @@ class GatewayConfig(ServiceConfig):
             "rs485": tuple(bus.relative_to(folder) for bus in config.rs485),
             "device": tuple(each.relative_to(folder) for each in config.device),
             "program": placed_policy(config.program, folder),
+            "prices": config.prices and config.prices.relative_to(folder),
             "updates": config.updates and config.updates.relative_to(folder),
             "home_assistant": config.home_assistant and config.home_assistant.relative_to(folder),
         }
@@ -61,7 +64,7 @@ class GatewayConfig(ServiceConfig):
     @model_validator(mode="before")
     @classmethod
     def _saves_on_a_tariff(cls, table: Any) -> Any:
-        if isinstance(table, dict) and table.get("tariff") is not None:
+        if isinstance(table, dict) and (table.get("tariff") or table.get("prices")):
             program = table.get("program", {})
             if isinstance(program, dict) and "policy" not in program:
                 return {**table, "program": {"name": "savings", **program}}

@@ -17,6 +17,7 @@ from wattgram_edge.gateway.linked import Linked
 from wattgram_edge.gateway.pi import Pi
 from wattgram_edge.gateway.plugged import Plugged
 from wattgram_edge.gateway.policy_process import PolicyProcess
+from wattgram_edge.gateway.prices.poller import PricePoller
 from wattgram_edge.gateway.rs485 import Bus
 from wattgram_edge.gateway.udp import UdpPort
 from wattgram_edge.gateway.updates import NO_ROLLOUT, Rollout
@@ -110,6 +111,9 @@ class Gateway:
                 await stack.enter_async_context(self._pi)
                 self._core.problems.append(self._pi.problems)
             await self._open_to_household(stack, await self._start_polling(stack))
+            if self._config.prices:
+                poller = PricePoller(self._config.prices, self._site.levers, self._core.store)
+                self._core.problems.append((await stack.enter_async_context(poller)).problems)
             self._core.start()
             port.start(self.boards.on_frame)
             stack.callback(port.stop)

@@ -17,6 +17,7 @@ from wattgram_edge.programs.packets import PacketPolicy, Packets
 from wattgram_edge.programs.recovery import Recovery
 from wattgram_edge.programs.reference import Reference
 from wattgram_edge.programs.roster import Board, Roster
+from wattgram_edge.programs.savings.posting import Quoted
 from wattgram_edge.programs.savings.tariff import Tariff
 from wattgram_edge.programs.schedule import Schedule
 from wattgram_protocols.link import messages
@@ -62,6 +63,8 @@ class Levers:
         self.reference = reference = Reference(self.schedule, limit_kw, self._survey_when_heard)
         self.recovery = Recovery(reference, self._survey_when_heard)
         self.tariff: Tariff | None = None
+        self.fetched: tuple[Quoted, ...] = ()
+        """Prices that the gateway has fetched for itself."""
         self.lead = Lead()
         self.guard = Guard(roster, self.packets, self.reserve, reference, self.recovery, self.lead)
         self.board_program = messages.USE_THERMOSTAT if limit_kw is None else messages.USE_PACKETS

@@ -230,7 +230,7 @@ class Site:
         levers, roster = self.levers, self.roster
         self._slow_s = now + _SLOW_TICK_S
         self._counted = None
-        self._posting.renew(now, levers.tariff)
+        self._posting.renew(now, levers.tariff, levers.fetched)
         for board in roster.silent_since(now - self._lease_s):
             self.remove(board.id)
         for id in [id for id, until_s in self._unheard_until_s.items() if until_s <= now]:

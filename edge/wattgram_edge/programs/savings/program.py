@@ -44,7 +44,7 @@ class Savings:
         self._past: list[tuple[float, float]] = []
         """The recent prices, each with the time at which it ended."""
         self._price = self._other_w = 0.0
-        self._sweep_s = self._ticked_s = -math.inf
+        self._swept_s = self._sweep_s = self._ticked_s = -math.inf
         self._waiting: dict[Board, None] = {}
         """Those that should run, and have found no room."""
         self._started_s: dict[Board, float] = {}
@@ -74,12 +74,12 @@ class Savings:
             self._stand_down()
             return self._pem.tick(now)
         plan = self._renew(now, quoted[0])
-        if now < self._sweep_s:
+        sunny = self._other_w < 0 and now >= self._swept_s + _SUN_SWEEP_S
+        if now < self._sweep_s and not sunny:
             boards = list(self._waiting)
         else:
             slot_end_s = now + SLOT_S - (now - plan.start_s) % SLOT_S
-            sunny = self._other_w < 0
-            self._sweep_s = min(quoted[1], slot_end_s, now + _SUN_SWEEP_S if sunny else math.inf)
+            self._swept_s, self._sweep_s = now, min(quoted[1], slot_end_s)
             self._outlook, boards = None, list(levers.roster)
             self._started_s = {b: s for b, s in self._started_s.items() if now - s < _SUN_S}
         self._waiting.clear()

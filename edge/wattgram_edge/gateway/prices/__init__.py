@@ -1,0 +1,1 @@
+"""Prices that a gateway fetches for itself: from a file, a URL or a public feed."""

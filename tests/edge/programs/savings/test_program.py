@@ -1,0 +1,133 @@
+"""When the program `savings` heats a tank."""
+
+from datetime import UTC
+from random import Random
+
+import numpy as np
+import pytest
+
+from support.reports import asking, idle, running
+from wattgram_edge.programs.battery.rooms import Rooms
+from wattgram_edge.programs.catalogue import ProgramConfig
+from wattgram_edge.programs.forecast.stores import LearnedStores
+from wattgram_edge.programs.packets import PacketPolicy
+from wattgram_edge.programs.savings.tariff import Tariff
+from wattgram_edge.programs.savings.worth import worth
+from wattgram_edge.programs.schedule import Target
+from wattgram_edge.programs.site import Site
+from wattgram_protocols.link import messages as m
+
+HOUR_S = 3600
+EVENING = Tariff.model_validate(
+    {
+        "per_kwh": 0.1,
+        "export_per_kwh": 0.02,
+        "periods": [{"per_kwh": 0.3, "from": "17:00", "to": "21:00"}],
+    }
+)
+WARM = {"temperature_mc": 52_000, "upper_mc": 54_000}
+SHOWERED = {"temperature_mc": 40_000, "upper_mc": 54_000}
+
+
+def home(hour, tariff=EVENING, seed=0, limit_kw=None, **tank):
+    site = Site(
+        PacketPolicy(heartbeat_s=600), limit_kw, Random(seed), None, ProgramConfig(name="savings")
+    )
+    site.levers.tariff = tariff
+    site.set_clock(0, hour * HOUR_S, UTC)
+    site.report(0, "tank", idle(**WARM | tank))
+    site.tick(0)
+    site.tick(0.25)
+    return site
+
+
+def verdict(site, report, now=1, id="tank"):
+    return site.report(now, id, report)[0].verdict
+
+
+def test_heat_is_worth_most_just_before_a_peak_and_nothing_extra_at_one_price():
+    demand_kw = np.full(96, 0.4)
+    peaked = worth(np.repeat([100.0, 300, 100], [68, 16, 12]), demand_kw, 6, 4.5)
+    assert peaked[67].min() > 105 > peaked[20, -1]
+    assert np.all(np.diff(peaked, axis=1) <= 1e-9)
+    assert peaked[75, 6:].max() < 270
+    assert worth(np.full(96, 100.0), demand_kw, 6, 4.5)[:, 18:] == pytest.approx(100, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("hour", "tank", "heats"),
+    [(10, WARM, False), (10, SHOWERED, True), (16.8, WARM, True), (18, SHOWERED, False)],
+)
+def test_it_is_a_thermostat_that_fills_up_before_a_peak_and_waits_through_it(hour, tank, heats):
+    assert (verdict(home(hour), asking(**tank)) == m.GRANT) == heats
+
+
+def test_a_run_is_ended_when_the_peak_begins():
+    site = home(16.9)
+    assert verdict(site, running(**SHOWERED)) == m.NO_VERDICT
+    assert [order.verdict for _, order in site.tick(361)] == [m.RECALL]
+
+
+def test_a_household_that_has_outrun_its_tank_never_waits_even_after_a_restart():
+    site = home(10)
+    site.report(600, "tank", idle(temperature_mc=16_000, upper_mc=25_000))
+    saved = LearnedStores.of(site.roster, Rooms()).model_dump_json()
+    again = Site(PacketPolicy(), None, Random(0), None, ProgramConfig(name="savings"))
+    LearnedStores.model_validate_json(saved).restore(again.roster, Rooms())
+    again.levers.tariff = EVENING
+    again.set_clock(0, 18 * HOUR_S, UTC)
+    again.report(0, "tank", idle(**WARM))
+    again.tick(0)
+    assert verdict(again, asking(**SHOWERED)) == m.GRANT
+
+
+def test_a_tank_that_cooled_while_nobody_was_home_has_not_been_outrun():
+    site = home(0)
+    for hour, upper_mc in enumerate(range(48_000, 20_000, -1000), 1):
+        site.report(hour * HOUR_S, "tank", idle(temperature_mc=19_000, upper_mc=upper_mc))
+    assert not site.roster.boards["tank"].charge.must_not_wait
+
+
+def test_a_street_of_gateways_does_not_start_together_after_the_peak():
+    starts_s = []
+    for seed in range(12):
+        site = home(20.9, seed=seed, **SHOWERED)
+        for now in range(60, 4 * HOUR_S, 120):
+            site.tick(now)
+            if verdict(site, asking(**SHOWERED), now) == m.GRANT:
+                starts_s.append(now)
+                break
+    assert len(starts_s) == 12 and min(starts_s) >= 360
+    assert max(np.histogram(starts_s, range(0, 4 * HOUR_S, 600))[0]) <= 4
+
+
+def test_spare_solar_goes_into_the_tank_and_a_passing_cloud_does_not_stop_it():
+    site = home(12, Tariff(per_kwh=0.3, export_per_kwh=0.02))
+    assert verdict(site, asking(**WARM)) == m.NO_VERDICT
+
+    def verdicts(other_w, times):
+        site.roster.other_w = other_w
+        return [order.verdict for now in times for _, order in site.tick(now) if order.verdict]
+
+    assert verdicts(-4000, range(10, 600, 10))[0] == m.GRANT
+    site.report(600, "tank", running(**WARM))
+    assert verdicts(500, range(600, 660, 10)) == []
+
+
+def test_a_limit_and_an_aggregators_target_outrank_it():
+    site = home(16.8, limit_kw=5)
+    assert [verdict(site, asking(**SHOWERED), id=id) for id in "ab"] == [m.GRANT, m.NO_VERDICT]
+    site = home(16.8)
+    site.schedule.add("event", Target(0), 0, HOUR_S)
+    site.tick(1)
+    assert verdict(site, asking(**SHOWERED), 2) == m.NO_VERDICT
+
+
+@pytest.mark.parametrize(
+    ("hour", "more_mc", "raised"), [(16.8, 8000, 1), (16.8, 0, 0), (10, 8000, 0)]
+)
+def test_the_band_is_raised_before_a_peak_only_where_the_bounds_allow(hour, more_mc, raised):
+    tank = {"temperature_mc": 55_000, "upper_mc": 55_000, "more_mc": more_mc}
+    (order,) = home(hour, **tank).report(1, "tank", idle(**tank))
+    # By 3 °C of 8, which leaves the water in the middle of its band.
+    assert order.index == -375 * raised
