@@ -3,12 +3,15 @@
 import asyncio
 import base64
 import json
+import re
+import shutil
 import time
 from contextlib import asynccontextmanager
 
 import pytest
 import serial
 
+from support.mosquitto import free_port
 from support.virtual_board import VirtualBoard
 from wattgram_edge.field import image
 from wattgram_edge.field.admin import call
@@ -17,6 +20,7 @@ from wattgram_edge.trust.bundle import Bundle, new_key_pair, read_private_key
 from wattgram_edge.trust.keys import new_site_key
 from wattgram_firmware import VERSION
 from wattgram_protocols.errors import InputError
+from wattgram_tools.cli import main
 
 pytestmark = [pytest.mark.slow, pytest.mark.waits]
 
@@ -143,6 +147,50 @@ def test_a_failing_update_leaves_the_old_version_with_its_settings(
             await site.send(site.build(module, extra))
             status = await site.reach("rolled back")
             assert status["halted"] == f"board {site.board.id} rolled back to {VERSION}"
+            assert await site.runs(VERSION)
+
+    asyncio.run(scenario())
+
+
+def test_the_pages_commands_update_many_gateways_and_roll_back_with_no_bundle(
+    tmp_path, monkeypatch, capsys, request
+):
+    page = (request.config.rootpath / "docs/updates.md").read_text(encoding="utf-8")
+    send, status, back = (
+        line.split()[1:] for line in re.findall(r"(?m)^wattgram .*--sites.*", page)
+    )
+    listing = re.search(r"```csv\n(.*?)```", page, re.DOTALL)[1]
+    monkeypatch.chdir(tmp_path)
+
+    async def run(words):
+        return await asyncio.to_thread(main, words), capsys.readouterr().out
+
+    async def scenario():
+        (tmp_path / "keys").mkdir()
+        new_site_key(tmp_path / "keys/school.key")
+        admin = {"listen": f"127.0.0.1:{free_port()}", "key_file": tmp_path / "keys/school.key"}
+        updates = {"public_key_file": tmp_path / "signing.key.pub", "folder": tmp_path / "school"}
+        school = GatewayConfig(
+            name="school", database="school.db", listen="127.0.0.1:0", admin=admin, updates=updates
+        )
+        async with open_site(tmp_path) as site:
+            shutil.copy(tmp_path / "site.key", tmp_path / "keys/mill-lane.key")
+            text = listing.replace("192.168.1.20", f"127.0.0.1:{site.gateway.admin.address[1]}")
+            text = text.replace("192.168.7.20", admin["listen"])
+            assert text.count("127.0.0.1") == len(text.splitlines()) - 1
+            (tmp_path / "sites.csv").write_text(text)
+            (tmp_path / "firmware.bundle").write_bytes(site.build())
+            failed, said = await run(send)
+            assert failed and "1 of 2 gateways failed or have halted: School" in said
+            async with Gateway(school):
+                assert (await run(send))[0] == 0
+                await site.reach("updated")
+                assert f"Mill Lane: Firmware {NEW}: 1 of 1 boards" in (await run(status))[1]
+                (tmp_path / "firmware.bundle").unlink()
+                assert (await run(back))[0] == 0
+                await site.reach("went back")
+                assert f"Rolling back {NEW}: 1 of 1 boards" in (await run(status))[1]
+            site.board.power_cycle()
             assert await site.runs(VERSION)
 
     asyncio.run(scenario())

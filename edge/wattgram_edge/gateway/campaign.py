@@ -17,7 +17,10 @@ _REFUSALS = {
     updates.BAD_BYTECODE: "refused: its MicroPython cannot run this bytecode; flash it by USB",
     updates.BAD_PATH: "refused: a file lies outside the slot",
     updates.CANNOT_WRITE: "refused: its flash is full or failing",
+    updates.NO_SPARE: "refused: it holds no earlier version; send one in a bundle",
 }
+# Firmware that cannot go back answers the request as if it had only been asked how it is.
+_MOST_REVERTS = 3
 
 
 class Stages(BaseModel):
@@ -36,6 +39,8 @@ class Record(BaseModel):
 
     ticket: int
     allow_older: bool = False
+    reverting: bool = False
+    """Whether the boards that run the bundle are to go back to what they ran before."""
     halted: str = ""
     proven: set[str] = set()
     """The first boards that kept the bundle."""
@@ -60,7 +65,7 @@ class Campaign:
         self.record = record
         self._stages = stages
         self._roster = roster
-        self._pieces = cut(bundle)
+        self._pieces = [] if record.reverting else cut(bundle)
         self._outcomes: dict[bytes, str] = {}
         self._resting_until_s: dict[bytes, float] = {}
         self._transfers: dict[bytes, Transfer] = {}
@@ -100,7 +105,7 @@ class Campaign:
         if state == updates.SETTLED:
             if len(self.record.proven) < self._stages.first:
                 self.record.proven.add(board_id.hex())
-            self._finish(board_id, "updated")
+            self._finish(board_id, "went back" if self.record.reverting else "updated")
         elif state == updates.ROLLED_BACK:
             self._halt(board_id, f"rolled back to {progress.version}")
         elif state is not None and state > updates.ROLLED_BACK:
@@ -111,8 +116,12 @@ class Campaign:
             self.record.switched.pop(board_id.hex(), None)
             # The trial of an earlier bundle must end before the board's version means anything.
             if state is None and progress.state not in (updates.SWITCHING, updates.ON_TRIAL):
-                if progress.version == self.version:
-                    self._finish(board_id, "up to date")
+                if self._is_wanted(progress.version):
+                    self._finish(
+                        board_id, "does not run it" if self.record.reverting else "up to date"
+                    )
+                elif transfer.reverts >= _MOST_REVERTS:
+                    self._finish(board_id, "refused: its firmware cannot go back; send a bundle")
                 elif is_older(self.version, progress.version) and not self.record.allow_older:
                     self._finish(board_id, "newer")
 
@@ -156,7 +165,7 @@ class Campaign:
         if not (
             progress
             and transfer.state == updates.ON_TRIAL
-            and progress.version == self.version
+            and self._is_wanted(progress.version)
             and board
             and board.heard_s >= transfer.connected_s
             and (self.record.switched[board_id.hex()] or not self._is_faulty(board_id))
@@ -166,6 +175,9 @@ class Campaign:
             transfer.well_since_s = now
         since_s = transfer.well_since_s
         return since_s is not None and now - since_s >= self._stages.settle_s
+
+    def _is_wanted(self, version: str) -> bool:
+        return (version == self.version) != self.record.reverting
 
     def _is_faulty(self, board_id: bytes) -> bool:
         board = self._roster.boards.get(board_id)

@@ -49,11 +49,16 @@ class Progress(NamedTuple):
 
 
 class Transfer:
+    """With no `pieces`, the board is to go back to the version in its spare slot."""
+
     def __init__(self, now: float, ticket: int, pieces: list[bytes], trial_s: int) -> None:
         self.progress: Progress | None = None
         self.heard_s = self.connected_s = now
         self.well_since_s: float | None = None
+        self.reverts = 0
+        """How often the board has answered a request to go back without acting on it."""
         self._ticket = ticket
+        self._reverting = False
         self._pieces = pieces
         self._trial_s = trial_s
         self._due_s = self._sent_s = now
@@ -68,7 +73,7 @@ class Transfer:
 
     @property
     def percent(self) -> int:
-        return 100 * self.progress.wanted // len(self._pieces) if self.progress else 0
+        return 100 * self.progress.wanted // max(1, len(self._pieces)) if self.progress else 0
 
     @property
     def may_switch(self) -> bool:
@@ -79,6 +84,8 @@ class Transfer:
 
     def hear(self, now: float, progress: Progress) -> None:
         self.heard_s = now
+        self.reverts += self._reverting and progress.ticket != self._ticket
+        self._reverting = False
         if self._unanswered == 1:
             # After a repeat there is no telling which copy was answered.
             self._retry_s = max(_SHORTEST_RETRY_S, (self._retry_s + 3 * (now - self._sent_s)) / 2)
@@ -102,6 +109,11 @@ class Transfer:
         elif install and progress:
             if self.state == updates.RECEIVING and progress.wanted < len(self._pieces):
                 kind, body = updates.PIECE, self._pieces[progress.wanted]
+            elif self.state is None and not self._pieces:
+                # A board ignores this until an earlier trial has ended.
+                self._reverting = progress.state not in (updates.SWITCHING, updates.ON_TRIAL)
+                kind, body = updates.REVERT, struct.pack(updates.REVERT_LAYOUT, self._trial_s)
+                body += progress.version.encode()
             elif self.state is None:
                 digest = sha256(b"".join(self._pieces)).digest()
                 kind = updates.OFFER

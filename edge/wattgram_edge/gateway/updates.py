@@ -52,7 +52,7 @@ def _refuse(_: dict[str, Any]) -> dict[str, Any]:
     )
 
 
-NO_ROLLOUT = dict.fromkeys(("update_send", "update_status"), _refuse)
+NO_ROLLOUT = dict.fromkeys(("update_send", "update_status", "update_rollback"), _refuse)
 """The admin port's operations where there is no `[updates]` table."""
 
 
@@ -62,6 +62,7 @@ class Rollout:
     def __init__(self, config: UpdatesConfig, boards: Boards, roster: Roster) -> None:
         self.operations: dict[str, Callable[[dict[str, Any]], dict[str, Any]]] = {
             "update_send": self._accept,
+            "update_rollback": lambda _: self._roll_back(),
             "update_status": lambda _: self._status(),
         }
         self._config = config
@@ -90,6 +91,11 @@ class Rollout:
         campaign = self._campaign
         if not campaign or not campaign.record.halted:
             return []
+        if campaign.record.reverting:
+            return [
+                f"the rollback from {campaign.version} has halted, because "
+                f"{campaign.record.halted}: roll back again, or send a bundle"
+            ]
         return [
             f"the update to {campaign.version} has halted, because {campaign.record.halted}: "
             "send a mended bundle, or the same one to try again"
@@ -102,27 +108,41 @@ class Rollout:
             raise InputError("the request needs a bundle, in base64") from None
         bundle, old = Bundle.verify(signed, self._key), self._campaign
         allow_older = fields.get("allow_older") is True
-        if old and signed == self._signed and not old.record.halted:
+        if old and signed == self._signed and not (old.record.halted or old.record.reverting):
             # A repeat must not strand the boards that are on trial.
             refused = any(old.describe(id).startswith("refused") for id in self._boards.enrolled)
             if (old.busy or not refused) and allow_older <= old.record.allow_older:
                 return self._status()
         if not allow_older:
             self._refuse_older(bundle.version)
-        record = Record(ticket=1 + secrets.randbelow(2**30 - 1), allow_older=allow_older)
+        self._begin(bundle, signed, allow_older=allow_older)
+        _log.info("rolling out firmware %s", bundle.version)
+        return self._status()
+
+    def _roll_back(self) -> dict[str, Any]:
+        old = self._campaign
+        if not old:
+            raise InputError("the gateway has sent no update, so there is none to roll back")
+        # As with a bundle, a repeat must not strand the boards that are on trial.
+        if not (old.record.reverting and old.busy and not old.record.halted):
+            self._begin(Bundle.verify(self._signed, self._key), self._signed, reverting=True)
+            _log.info("rolling back from firmware %s", old.version)
+        return self._status()
+
+    def _begin(self, bundle: Bundle, signed: bytes, **terms: Any) -> None:
+        record = Record(ticket=1 + secrets.randbelow(2**30 - 1), **terms)
         try:
             self._write(record, signed)
         except OSError as error:
             folder = self._config.folder
             raise InputError(f"the gateway cannot write to {folder}: {error.strerror}") from None
         self._start(bundle, signed, record)
-        _log.info("rolling out firmware %s", bundle.version)
-        return self._status()
 
     def _refuse_older(self, version: str) -> None:
         running = [board.version for board in self._boards.enrolled.values() if board.version]
-        if self._campaign and is_older(version, self._campaign.version):
-            newer = f"the gateway's bundle, {self._campaign.version}"
+        last = self._campaign
+        if last and not last.record.reverting and is_older(version, last.version):
+            newer = f"the gateway's bundle, {last.version}"
         elif running and all(is_older(version, other) for other in running):
             newer = f"what the boards run, such as {running[0]}"
         else:
@@ -143,6 +163,7 @@ class Rollout:
         return {
             "version": campaign.version if campaign else None,
             "halted": campaign.record.halted or None if campaign else None,
+            "reverting": bool(campaign and campaign.record.reverting),
             "boards": boards,
         }
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _LINGER_MS = const(500)
 # The shortest of each kind of message, in bytes.
 _HEAD = const(5)
+_REVERT = const(7)
 _PIECE = const(8)
 _OFFER = const(41)
 
@@ -38,6 +39,8 @@ class Receiver:
         except (OSError, ValueError):
             slot, state, self._ticket = "lib", "kept", 0
         self._slot, self._spare = ("alt", "lib") if slot == "alt" else ("lib", "alt")
+        # With a ticket in slot.txt, the spare slot holds the whole version that ran before.
+        self._has_spare = self._ticket != 0
         self._state = updates.SETTLED if state == "kept" else updates.ON_TRIAL
         if state == "back":
             self._state = updates.ROLLED_BACK
@@ -59,14 +62,21 @@ class Receiver:
     def receive(self, payload: bytes) -> None:
         kind = payload[0]
         shortest = _OFFER if kind == updates.OFFER else _PIECE if kind == updates.PIECE else _HEAD
-        if len(payload) < shortest:
+        if len(payload) < (_REVERT if kind == updates.REVERT else shortest):
             return
         _, ticket = struct.unpack_from(updates.HEAD_LAYOUT, payload)
         state = self._state
         if ticket != self._ticket:
             # Take no offer during a trial: the spare slot holds the version to roll back to.
-            if kind == updates.OFFER and state not in (updates.SWITCHING, updates.ON_TRIAL):
-                self._begin(ticket, payload)
+            free = state not in (updates.SWITCHING, updates.ON_TRIAL)
+            try:
+                if free and kind == updates.OFFER:
+                    self._begin(ticket, payload)
+                elif free and kind == updates.REVERT and payload[_REVERT:] == self.version.encode():
+                    # A board that has meanwhile left that version would otherwise return to it.
+                    self._revert(ticket, payload)
+            except OSError:
+                self._ticket, self._state = ticket, updates.CANNOT_WRITE
         elif kind == updates.PIECE and state == updates.RECEIVING:
             self._advance(payload)
         elif kind == updates.KEEP and state == updates.ON_TRIAL:
@@ -78,10 +88,23 @@ class Receiver:
     def _begin(self, ticket: int, offer: bytes) -> None:
         count, self._trial_s, digest = struct.unpack_from(updates.OFFER_LAYOUT, offer, _HEAD)
         self._drop()
+        if self._has_spare:
+            self._ticket = 0
+            self._select(self._slot, "kept")
+            self._has_spare = False
         download = borrow("wattgram_firmware.update.download")
         self._download = download.Download(self._app.root + self._spare, count, digest)
         self._ticket = ticket
         self._state = updates.CLEARING
+
+    def _revert(self, ticket: int, request: bytes) -> None:
+        """Put the version that ran before on trial, as if it had just arrived."""
+        (self._trial_s,) = struct.unpack_from(updates.REVERT_LAYOUT, request, _HEAD)
+        self._drop()
+        self._ticket, self._state = ticket, updates.NO_SPARE
+        if self._has_spare:
+            self._select(self._spare, "new")
+            self._state, self._switched_ms = updates.SWITCHING, now_ms()
 
     def _advance(self, piece: bytes) -> None:
         download = self._download

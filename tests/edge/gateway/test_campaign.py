@@ -157,3 +157,57 @@ def test_one_boards_refusal_does_not_hold_up_the_others(make):
     site.boards[bytes(8)].flash.full = True
     site.run(lambda: site.states()[1:] == ["updated"] * 3)
     assert site.states()[0] == "refused: its flash is full or failing"
+
+
+def roll_back(site, ticket=6):
+    site.restart(Record(ticket=ticket, reverting=True))
+
+
+@pytest.mark.parametrize("loss", [0, 0.3])
+def test_boards_go_back_to_their_spare_slot_with_no_bundle(make, loss):
+    site = make(["1.0", "1.5", "1.0"], loss=loss)
+    before = [board.files() for board in site.boards.values()]
+    site.run(lambda: site.states() == ["updated"] * 3)
+    sent = site.pieces_sent
+    roll_back(site)
+    site.run(lambda: "on trial" in site.states())
+    site.restart(site.campaign.record)
+    site.run(lambda: site.states() == ["went back"] * 3)
+    roll_back(site, ticket=7)
+    site.run(lambda: site.states() == ["does not run it"] * 3)
+    for board in site.boards.values():
+        board.boot()
+    assert [board.files() for board in site.boards.values()] == before
+    assert site.pieces_sent == sent
+
+
+def test_a_rollback_in_the_middle_of_a_rollout_leaves_no_board_on_it(make):
+    site = make(["1.0"] * 6)
+    site.run(lambda: site.states().count("updated") == 2 and "on trial" in site.states())
+    on_trial = [site.boards[bytes.fromhex(name)] for name in site.campaign.record.switched]
+    roll_back(site)
+    site.wait(STAGES.trial_s)
+    for board in on_trial:
+        board.end_trial()
+    site.run(lambda: set(site.states()) == {"went back", "does not run it"})
+    assert site.versions() == ["1.0"] * 6 and not site.campaign.record.halted
+
+
+def test_no_board_goes_back_to_a_slot_that_is_empty_or_half_cleared(make):
+    site = make(["1.0", "2.0"])
+    site.run(lambda: site.states() == ["updated", "up to date"])
+    board = site.boards[bytes(8)]
+    board.receive(bytes([updates.OFFER, 0, 0, 0, 9, 0, 1]) + bytes(34))
+    board.poll()
+    board.boot()
+    roll_back(site)
+    site.run(lambda: all("holds no earlier version" in state for state in site.states()))
+    assert site.versions() == ["2.0"] * 2
+
+
+def test_firmware_that_cannot_go_back_is_named(make):
+    site = make(["2.0"])
+    board = site.boards[bytes(8)]
+    board.receiver._revert = lambda *_: None
+    roll_back(site)
+    site.run(lambda: "cannot go back" in site.states()[0], seconds=20)

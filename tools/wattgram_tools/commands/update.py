@@ -1,4 +1,4 @@
-"""`wattgram update`: sign a firmware bundle, and send it to a gateway's boards."""
+"""`wattgram update`: sign a firmware bundle, send it to gateways' boards, or roll it back."""
 
 import argparse
 import base64
@@ -27,8 +27,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     send.add_argument("bundle", metavar="BUNDLE", type=Path)
     send.add_argument("--allow-older", action="store_true", help="go back to an older version")
     status = add("status", "show a rollout's progress; exit with 1 if it has halted", _status)
-    for action in (send, status):
-        site_options.add(action)
+    back = add("rollback", "send boards back to what they ran before the last bundle", _rollback)
+    for action in (send, status, back):
+        site_options.add(action, required=False)
+        action.add_argument(
+            "--sites", type=Path, metavar="FILE", help="in place of those two: a list of gateways"
+        )
         action.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -72,12 +76,37 @@ def _status(args: argparse.Namespace) -> int:
     return _ask(args, "update_status")
 
 
+def _rollback(args: argparse.Namespace) -> int:
+    return _ask(args, "update_rollback")
+
+
 def _ask(args: argparse.Namespace, op: str, **fields: Any) -> int:
     from wattgram_edge.field.admin import call
 
+    if args.sites and not (args.gateway or args.site_key):
+        return _ask_each(args, op, **fields)
+    if args.sites or not (args.gateway and args.site_key):
+        raise InputError("give either --gateway and --site-key, or --sites")
     status = call(args.gateway, args.site_key, op, **fields)
     print(json.dumps(status) if args.json else "\n".join(_lines(status)))
     return 1 if status["halted"] else 0
+
+
+def _ask_each(args: argparse.Namespace, op: str, **fields: Any) -> int:
+    from wattgram_edge.field.sites import ask_each, read_sites
+
+    sites = []
+    for site in ask_each(read_sites(args.sites), op, **fields):
+        sites.append(site)
+        if not args.json:
+            first, *rest = [site["error"]] if site["error"] else _lines(site)
+            print(f"{site['name']}: {first}", *rest, sep="\n  ", flush=True)
+    failed = [site["name"] for site in sites if site["error"] or site["halted"]]
+    if args.json:
+        print(json.dumps({"sites": sites}))
+    elif failed:
+        print(f"{len(failed)} of {len(sites)} gateways failed or have halted: {', '.join(failed)}")
+    return 1 if failed else 0
 
 
 def _lines(status: dict[str, Any]) -> list[str]:
@@ -86,6 +115,9 @@ def _lines(status: dict[str, Any]) -> list[str]:
     boards = status["boards"]
     done = sum(board["state"] in ("updated", "up to date") for board in boards)
     lines = [f"Firmware {status['version']}: {done} of {len(boards)} boards have it."]
+    if status.get("reverting"):
+        done = sum(board["state"] in ("went back", "does not run it") for board in boards)
+        lines = [f"Rolling back {status['version']}: {done} of {len(boards)} boards are off it."]
     if status["halted"]:
         lines.append(f"Halted, because {status['halted']}. Send a bundle to start again.")
     width = max((len(board["name"]) for board in boards), default=0)
