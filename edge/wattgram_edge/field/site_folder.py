@@ -16,7 +16,7 @@ import tomlkit
 from pydantic import ValidationError
 
 from wattgram_edge.gateway.config import GatewayConfig
-from wattgram_edge.trust.keys import new_site_key, write_secret
+from wattgram_edge.trust.keys import write_secret
 from wattgram_protocols.errors import InputError
 
 __all__ = ["SiteChoices", "next_steps", "write_site"]
@@ -49,12 +49,20 @@ def write_site(folder: Path, choices: SiteChoices) -> list[Path]:
     """Return the files written. If any of them exists, or a choice is bad, nothing is written."""
     folder = folder.resolve()
     texts = {
-        _UNIT: _unit(folder, choices.name),
-        "mosquitto.conf": _template("mosquitto.conf"),
-        "mosquitto.acl": _template("mosquitto.acl"),
+        _UNIT: unit_file(folder, choices.name, "gateway"),
+        "mosquitto.conf": template("mosquitto.conf"),
+        "mosquitto.acl": template("mosquitto.acl"),
         "gateway.toml": _configuration(choices),
     }
-    names = [*texts, "site.key", *[_PASSWORD] * choices.logs_in]
+    hidden = {"site.key": secrets.token_hex(32) + "\n"}
+    if choices.logs_in:
+        hidden[_PASSWORD] = secrets.token_urlsafe(24) + "\n"
+    return write_new(folder, texts, hidden)
+
+
+def write_new(folder: Path, texts: dict[str, str], hidden: dict[str, str]) -> list[Path]:
+    """Write all of these files or none. Only their owner can read the `hidden` ones."""
+    names = [*texts, *hidden]
     if taken := [name for name in names if os.path.lexists(folder / name)]:
         raise InputError(
             f"{folder} already has {', '.join(taken)}, so nothing was written. "
@@ -64,9 +72,8 @@ def write_site(folder: Path, choices: SiteChoices) -> list[Path]:
         raise InputError(f"{folder} is a file. Name a folder")
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     try:
-        new_site_key(folder / "site.key")
-        if choices.logs_in:
-            write_secret(folder / _PASSWORD, secrets.token_urlsafe(24) + "\n")
+        for name, text in hidden.items():
+            write_secret(folder / name, text)
         for name, text in texts.items():
             with (folder / name).open("x", encoding="utf-8") as file:
                 file.write(text)
@@ -79,25 +86,36 @@ def write_site(folder: Path, choices: SiteChoices) -> list[Path]:
     return [folder / name for name in sorted(names)]
 
 
-def next_steps(folder: Path, choices: SiteChoices) -> str:
-    folder = folder.resolve()
-    config, unit, key = (shlex.quote(str(folder / n)) for n in ("gateway.toml", _UNIT, "site.key"))
+def service_steps(folder: Path, role: str) -> list[str]:
+    config, unit = (
+        shlex.quote(str(folder / n)) for n in (f"{role}.toml", f"wattgram-{role}.service")
+    )
     lines = ["To run it as a service:"]
-    doctor = f"wattgram doctor {config}"
     if _is_root():
         lines += [
             f"  sudo useradd --system --user-group --shell /usr/sbin/nologin {_SERVICE_USER}",
             f"  sudo chown -R {_SERVICE_USER}: {shlex.quote(str(folder))}",
         ]
-        doctor = f"sudo {shlex.quote(sys.executable)} -m wattgram_tools doctor {config}"
-    lines += [
+    return [
+        *lines,
         f"  sudo install -m 644 {unit} /etc/systemd/system/",
-        "  sudo systemctl enable --now wattgram-gateway",
+        f"  sudo systemctl enable --now wattgram-{role}",
         "Or, in this terminal:",
-        f"  wattgram gateway run {config}",
+        f"  wattgram {role} run {config}",
+    ]
+
+
+def next_steps(folder: Path, choices: SiteChoices) -> str:
+    folder = folder.resolve()
+    config, key = (shlex.quote(str(folder / name)) for name in ("gateway.toml", "site.key"))
+    doctor = f"wattgram doctor {config}"
+    if _is_root():
+        doctor = f"sudo {shlex.quote(sys.executable)} -m wattgram_tools doctor {config}"
+    lines = [
+        *service_steps(folder, "gateway"),
         "Then check the site:",
         f"  {doctor}",
-        f"To enrol boards from a laptop, copy {key} to it and see `wattgram enrol --help`.",
+        f"To install boards from a laptop, copy {key} to it and see `wattgram install --help`.",
     ]
     if choices.logs_in:
         lines.append(
@@ -119,7 +137,7 @@ def _configuration(choices: SiteChoices) -> str:
     tables = tomlkit.dumps(_tables(choices))
     limit = {} if choices.limit_kw is None else {"limit_kw": choices.limit_kw}
     # The template holds the comments, and tomlkit writes every value.
-    text = Template(_template("gateway.toml")).substitute(
+    text = Template(template("gateway.toml")).substitute(
         name=tomlkit.string(choices.name).as_string(),
         listen=tomlkit.string(choices.listen).as_string(),
         admin=tomlkit.string(choices.admin).as_string(),
@@ -151,18 +169,19 @@ def _tables(choices: SiteChoices) -> dict[str, object]:
     return tables
 
 
-def _unit(folder: Path, name: str) -> str:
+def unit_file(folder: Path, name: str, role: str) -> str:
     paths = folder, Path(sys.executable)
     for path in map(str, paths):
         if not path.isprintable() or (os.name == "posix" and set(path) & set("\"'\\$")):
             raise InputError(f"systemd cannot use {path!r}: choose a path with no quote, \\ or $")
     temporary = any(path.is_relative_to(tmp) for path in paths for tmp in ("/tmp", "/var/tmp"))
-    return Template(_template(_UNIT)).substitute(
+    return Template(template(_UNIT)).substitute(
         name=name,
+        role=role,
         python=sys.executable.replace("%", "%%"),
         folder=str(folder).replace("%", "%%"),
         user=_SERVICE_USER if _is_root() else getpass.getuser(),
-        groups=" ".join(filter(_has_group, _DEVICE_GROUPS)),
+        groups=" ".join(filter(_has_group, _DEVICE_GROUPS)) if role == "gateway" else "",
         private_tmp="no" if temporary else "yes",
     )
 
@@ -180,5 +199,5 @@ def _is_root() -> bool:
     return os.name == "posix" and os.geteuid() == 0
 
 
-def _template(name: str) -> str:
+def template(name: str) -> str:
     return (files("wattgram_edge.field") / "templates" / name).read_text(encoding="utf-8")

@@ -5,6 +5,8 @@ import re
 import socket
 from pathlib import Path
 
+from wattgram_protocols.errors import InputError
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(metavar="ACTION", required=True)
@@ -20,7 +22,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--admin", metavar="HOST:PORT", help="for enrolment (the host of --listen, port 9289)")
     add("--rs485", metavar="PORT", help="the serial port of an RS-485 bus")
     add("--limit-kw", type=float, metavar="KW", help="the most that is granted at once")
+    add("--join", type=Path, metavar="FILE", help="an invitation, which gives its name and broker")
     command.set_defaults(action=_init)
+
+    summary = "join a gateway that is already set up to a coordinator"
+    command = actions.add_parser("join", help=summary, description=summary)
+    command.add_argument("file", type=Path, metavar="CONFIG", help="its configuration")
+    command.add_argument("invitation", type=Path, metavar="FILE", help="from `coordinator invite`")
+    command.set_defaults(action=_join)
 
     summary = "run the gateway until SIGTERM or Ctrl-C"
     command = actions.add_parser("run", help=summary, description=summary)
@@ -34,8 +43,16 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _init(args: argparse.Namespace) -> None:
+    from wattgram_edge.field.invitation import Invitation, join
     from wattgram_edge.field.site_folder import SiteChoices, next_steps, write_site
 
+    invitation = Invitation.read(args.join) if args.join else None
+    if invitation:
+        if args.broker or args.ca_file or args.name not in (None, invitation.gateway):
+            raise InputError(
+                "the invitation gives the name and the broker: leave those options out"
+            )
+        args.name = invitation.gateway
     machine = re.match(r"\w[\w-]{0,63}", socket.gethostname())
     choices = SiteChoices(
         name=args.name if args.name is not None else machine[0] if machine else "home",
@@ -48,7 +65,18 @@ def _init(args: argparse.Namespace) -> None:
     )
     for path in write_site(args.folder, choices):
         print("Wrote", path)
+    if invitation:
+        join(args.folder / "gateway.toml", invitation)
+        print(f"It joins the coordinator {invitation.coordinator}. Delete {args.join}.")
     print(f"\nThe gateway is named {choices.name}.", next_steps(args.folder, choices))
+
+
+def _join(args: argparse.Namespace) -> None:
+    from wattgram_edge.field.invitation import Invitation, join
+
+    invitation = Invitation.read(args.invitation)
+    join(args.file, invitation)
+    print(f"Restart the gateway, and it joins {invitation.coordinator}. Delete {args.invitation}.")
 
 
 def _run_service(args: argparse.Namespace) -> None:
