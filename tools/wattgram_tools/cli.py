@@ -13,6 +13,7 @@ _COMMANDS = {
     "simulate": "run a scenario on a simulated fleet",
     "verify": "score a site or a meter file against its signal, and check its devices",
     "read": "print an input file as Wattgram understands it",
+    "install": "take a blank board, or a list of them, through to a test packet",
     "flash": "install the firmware on a board",
     "console": "talk to a board over its serial port",
     "enrol": "give a board its key and network, and tell its gateway",

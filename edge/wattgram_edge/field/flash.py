@@ -2,8 +2,8 @@
 
 import hashlib
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from wattgram_edge.field import image, runtime
@@ -35,13 +35,14 @@ class _NoMicroPython(InputError):
 
 @dataclass(frozen=True)
 class Flasher:
-    """`say` is told of each step."""
+    """`say` is told of each step. `spared` names, by their ids, boards that must not be flashed."""
 
     board: str
     port: str | None
     say: Callable[[str], None]
     micropython: Path | None = None
     drive: Path | None = None
+    spared: Mapping[str, str] = field(default_factory=dict)
 
     def run(self) -> None:
         if self.board not in PLATFORMS:
@@ -115,6 +116,9 @@ class Flasher:
             try:
                 with repl:
                     answered = True
+                    if self.spared and (name := self.spared.get(repl.board_id())):
+                        repl.leave_by("reset")
+                        raise InputError(f"this board is enrolled as {name}. Plug in the next one")
                     self._check(repl, device, may_install=not wait_s)
                     self._copy(repl, files)
                     repl.leave_by("reset")

@@ -84,6 +84,11 @@ class Repl:
     def chip(self) -> Chip:
         return Chip(*literal_eval(self._board.exec(_DESCRIBE).decode().strip()))
 
+    def board_id(self) -> str:
+        """As the firmware gives it."""
+        code = "import binascii, machine; print(binascii.hexlify(machine.unique_id()).decode())"
+        return str(self._board.exec(code).decode().strip().zfill(16)[-16:])
+
     def survey(self, paths: list[str]) -> dict[str, str]:
         """The SHA-256 of each file at or under these paths. A folder has "", after its files."""
         return dict(literal_eval("{" + self._board.exec(_SURVEY % paths).decode() + "}"))

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 
 from pydantic import BaseModel
 
-from wattgram_edge.gateway.admin import Admin
+from wattgram_edge.gateway.admin import Admin, Operation
 from wattgram_edge.gateway.board_settings import BoardSettings
 from wattgram_edge.gateway.boards import Boards
 from wattgram_edge.gateway.config import GatewayConfig
 from wattgram_edge.gateway.driven import Poller
 from wattgram_edge.gateway.linked import Linked
+from wattgram_edge.gateway.packet_test import PacketTest
 from wattgram_edge.gateway.pi import Pi
 from wattgram_edge.gateway.plugged import Plugged
 from wattgram_edge.gateway.policy_process import PolicyProcess
@@ -183,7 +184,8 @@ class Gateway:
         if config.admin:
             updating = rollout.operations if rollout else NO_ROLLOUT
             upkeep = Upkeep(boards, settings, roster).operations
-            operations = {"health": self._health, **updating, **upkeep}
+            operations: dict[str, Operation] = {"health": self._health, **updating, **upkeep}
+            operations["test_packet"] = PacketTest(boards, self._site, self._send_all)
             self.admin = Admin(config.admin, boards, roster, self.address[1], operations)
             await stack.enter_async_context(self.admin)
 

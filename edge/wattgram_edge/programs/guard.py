@@ -58,6 +58,8 @@ class Guard:
         """Starts that wait for room under a coordinator's limit."""
         self.waiting = False
         """Whether a device whose thermostat would be on is held back."""
+        self.under_test: set[Hashable] = set()
+        """The ids of boards whose installers have asked for a packet."""
         self._roster = roster
         self._packets = packets
         self._reserve = reserve
@@ -96,6 +98,8 @@ class Guard:
     def may_start(self, board: Board) -> bool:
         """Whether there is a reason to raise this device's power, given room."""
         if not self.as_thermostats or board.calling or board.discharges:
+            return True
+        if board.id in self.under_test:
             return True
         if self.at_limit and board.urgency >= _LAST_EIGHTH_URGENCY:
             # It would soon opt out, and pass the limit.

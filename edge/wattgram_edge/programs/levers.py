@@ -127,6 +127,8 @@ class Levers:
             calm = report.reason == messages.THERMOSTAT or not board.calling
             free = calm and not self.guard.is_needed(board.heard_s)
             program = messages.USE_THERMOSTAT if free else program
+        if board.id in self.guard.under_test:
+            program = messages.USE_BIDS
         verdict, subject, packet_s = board.verdict, board.subject, board.packet_s
         if deny:
             verdict, subject = messages.DENY, report.request

@@ -10,6 +10,7 @@ from random import Random
 
 from wattgram_edge.programs.battery.learner import Learner
 from wattgram_edge.programs.catalogue import POLICY, PROGRAMS, ProgramConfig
+from wattgram_edge.programs.commissioning import Commissioning
 from wattgram_edge.programs.forecast.series import total
 from wattgram_edge.programs.frequency.reserve import ReservePolicy
 from wattgram_edge.programs.levers import Levers, Message, Outgoing, Program
@@ -67,6 +68,7 @@ class Site:
         self._index = RampingIndex()
         self.learner = Learner(levers)
         self.watcher = Watcher(levers)
+        self.commissioning = Commissioning(levers)
         self._membership = Membership(levers, self.learner)
         self._lease_s = policy.lease_s
         self._drawn_w = self._ticks = 0
@@ -124,6 +126,8 @@ class Site:
         power_w = roster.power_w
         board = roster.hear(now, id, message)
         levers.packets.hear(now, board)
+        if id in levers.guard.under_test:
+            self.commissioning.hear(now, board)
         if message.request or power_w != roster.power_w:
             self._membership.exchange.note_change()
         if message.millihertz or self.reserve.busy:

@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         site_options.add(command)
         if board:
             command.add_argument("board", metavar="NAME", help=board)
-        if name != "revoke":
+        if name not in ("revoke", "test"):
             command.add_argument("--json", action="store_true", help="print one JSON object")
         return command
 
@@ -52,13 +52,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="how long to wait for the outcome; 0 does not wait (default: 180)",
     )
+    action("test", "check a board's sensor, and give it a short packet", "a board's name or id")
     action("revoke", "shut a board out, and forget its key", "a board's name or id")
 
 
 def run(args: argparse.Namespace) -> int | None:
     from wattgram_edge.field.admin import call
 
-    actions = {"list": _list, "get": _get, "set": _set, "wifi": _wifi, "revoke": _revoke}
+    actions = {
+        "list": _list,
+        "get": _get,
+        "set": _set,
+        "wifi": _wifi,
+        "test": _test,
+        "revoke": _revoke,
+    }
     return actions[args.action](args, partial(call, args.gateway, args.site_key))
 
 
@@ -85,6 +93,13 @@ def _cells(board: dict[str, Any]) -> list[str]:
         ",".join(board["alarms"]),
     ]
     return [cell or "-" for cell in cells]
+
+
+def _test(args: argparse.Namespace, ask: "Ask") -> int:
+    from wattgram_edge.field.first_packet import await_packet
+
+    await_packet(ask, args.board, partial(print, flush=True))
+    return 0
 
 
 def _revoke(args: argparse.Namespace, ask: "Ask") -> int:
