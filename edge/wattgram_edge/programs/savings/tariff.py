@@ -20,7 +20,7 @@ def _clock(value: object) -> time:
     try:
         if isinstance(value, str):
             hour, minute, *second = map(int, value.split(":"))
-            value = time(0) if (hour, minute) == (24, 0) else time(hour, minute, *second[:1])
+            value = time(0) if (hour, minute) == (24, 0) else time(hour, minute, sum(second))
     except ValueError:
         pass
     if not isinstance(value, time) or value.tzinfo:
