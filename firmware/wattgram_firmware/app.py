@@ -115,7 +115,7 @@ class App:
                 self.step()
                 await sleep_ms(_PERIOD_MS)
         finally:
-            self.hardware.drive(OFF)
+            self.loop.mains.drive(OFF)
 
     def step(self) -> None:
         sensed = self.loop.step()

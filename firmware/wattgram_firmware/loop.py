@@ -37,7 +37,7 @@ class Loop:
                 self.step()
                 await sleep_ms(period_ms)
         finally:
-            self._hardware.drive(OFF)
+            self.mains.drive(OFF)
 
     def step(self) -> bool:
         """Return whether the sensors were read, which they are once a second."""

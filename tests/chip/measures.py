@@ -59,13 +59,13 @@ def shed_trials(site, count, hang):
     site.send_update()
     site.until(lambda: site.update_state().startswith("receiving"), 60)
     site.each_slice = typist = Typist(site)
+    site.until(lambda: typist.answered, 10)
     random, trials = Random(count), []
     for number in range(count):
         site.run(random.uniform(0.05, 0.35))
         assert site.contactor.on and site.update_state().startswith("receiving")
         trials.append(Trial(*_forked(site, lambda n=number: _trial(site, Random(n), hang))))
     site.each_slice = lambda: None
-    assert typist.answered
     return trials
 
 

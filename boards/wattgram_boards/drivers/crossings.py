@@ -89,6 +89,7 @@ class Crossings:
     def watch(self, handler: "Callable[[], None]") -> None:
         """The interrupt only says when to look. The times still come from PIO."""
         self._handler = handler
+        self._burst = 0
         self._called_ms = now_ms()
         self._pin.irq(self._on_edge, Pin.IRQ_RISING, hard=True)
 
