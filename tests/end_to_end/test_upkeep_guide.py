@@ -76,8 +76,9 @@ def test_change_the_wifi(site):
     far.stop()
     far.set_world(networks={"New": NEW})
     far.start()
-    moved = 'Flat 3: ssid "New", next_ssid ""\n'
-    wait_for(lambda: laptop.at_site("boards get 'Flat 3' ssid next_ssid") == moved, "the move", 180)
+    wait_for(
+        lambda: laptop.ask("settings_get", board=far.id)["settings"]["ssid"] == "New", "New", 180
+    )
     assert laptop.run(cancel).count("stays on its network") == 2
     kept = b"".join(path.read_bytes() for path in (laptop.folder / "site").iterdir())
     assert b'"password" ' not in kept + laptop.log.read_bytes()

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from support.waiting import wait_for
+from wattgram_edge.field.admin import call
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -55,6 +56,10 @@ class Laptop:
 
     def at_site(self, line, status=0):
         return self.run(f"wattgram {line} --gateway 192.168.1.20 --site-key site.key", status)
+
+    def ask(self, op, **fields):
+        """For polling, where a process for each question would load the machine."""
+        return call(self.admin, self.folder / "site.key", op, **fields)
 
     def init(self, site):
         """Make a site whose ports are on loopback, and take a copy of its key."""

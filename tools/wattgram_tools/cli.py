@@ -20,7 +20,7 @@ _COMMANDS = {
     "boards": "list a gateway's boards, read or change their settings, or revoke one",
     "update": "sign a firmware bundle, and send it to a gateway's boards",
     "board": "run a virtual board behind a serial port",
-    "gateway": "set up or run a site's gateway",
+    "gateway": "set up, run, back up or restore a site's gateway",
     "doctor": "say what is wrong with a site, and what to do",
     "coordinator": "make a group of gateways follow one reference",
     "poll": "ask a gateway or coordinator for its status, flexibility or history",

@@ -86,10 +86,10 @@ def write_new(folder: Path, texts: dict[str, str], hidden: dict[str, str]) -> li
     return [folder / name for name in sorted(names)]
 
 
-def service_steps(folder: Path, role: str) -> list[str]:
-    config, unit = (
-        shlex.quote(str(folder / n)) for n in (f"{role}.toml", f"wattgram-{role}.service")
-    )
+def service_steps(folder: Path, role: str, file: str = "") -> list[str]:
+    """`file` is the configuration's name, if that is not the role's."""
+    names = file or f"{role}.toml", f"wattgram-{role}.service"
+    config, unit = (shlex.quote(str(folder / name)) for name in names)
     lines = ["To run it as a service:"]
     if _is_root():
         lines += [
@@ -169,8 +169,9 @@ def _tables(choices: SiteChoices) -> dict[str, object]:
     return tables
 
 
-def unit_file(folder: Path, name: str, role: str) -> str:
-    paths = folder, Path(sys.executable)
+def unit_file(folder: Path, name: str, role: str, file: str = "") -> str:
+    file = file or f"{role}.toml"
+    paths = folder / file, Path(sys.executable)
     for path in map(str, paths):
         if not path.isprintable() or (os.name == "posix" and set(path) & set("\"'\\$")):
             raise InputError(f"systemd cannot use {path!r}: choose a path with no quote, \\ or $")
@@ -178,6 +179,7 @@ def unit_file(folder: Path, name: str, role: str) -> str:
     return Template(template(_UNIT)).substitute(
         name=name,
         role=role,
+        file=file.replace("%", "%%"),
         python=sys.executable.replace("%", "%%"),
         folder=str(folder).replace("%", "%%"),
         user=_SERVICE_USER if _is_root() else getpass.getuser(),

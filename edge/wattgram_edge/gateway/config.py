@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from wattgram_edge.gateway.admin import AdminConfig
+from wattgram_edge.gateway.backup.config import BackupConfig
 from wattgram_edge.gateway.modbus.config import DeviceConfig
 from wattgram_edge.gateway.pi import PiConfig
 from wattgram_edge.gateway.plugged import PluggedConfig
@@ -44,6 +45,7 @@ class GatewayConfig(ServiceConfig):
     device: tuple[PluggedConfig, ...] = ()
     households: dict[str, tuple[str, ...]] = {}
     updates: UpdatesConfig | None = None
+    backup: BackupConfig = BackupConfig()
     pi: PiConfig | None = None
     home_assistant: HomeAssistantConfig | None = None
 
@@ -57,6 +59,7 @@ class GatewayConfig(ServiceConfig):
             "program": placed_policy(config.program, folder),
             "prices": config.prices and config.prices.relative_to(folder),
             "updates": config.updates and config.updates.relative_to(folder),
+            "backup": config.backup.read_from(path.absolute()),
             "home_assistant": config.home_assistant and config.home_assistant.relative_to(folder),
         }
         return config.model_copy(update=placed)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 from pydantic import BaseModel
 
 from wattgram_edge.gateway.admin import Admin, Operation
+from wattgram_edge.gateway.backup.schedule import Schedule
 from wattgram_edge.gateway.board_settings import BoardSettings
 from wattgram_edge.gateway.boards import Boards
 from wattgram_edge.gateway.config import GatewayConfig
@@ -177,7 +178,8 @@ class Gateway:
         rollout = Rollout(config.updates, boards, roster) if config.updates else None
         settings = await stack.enter_async_context(BoardSettings(boards))
         buses = [Bus(bus, boards.on_frame) for bus in config.rs485]
-        for part in (*buses, rollout):
+        backups = Schedule(config) if config.backup.folder else None
+        for part in (*buses, rollout, backups):
             if part:
                 await stack.enter_async_context(part)
                 self._core.problems.append(part.problems)

@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.files._text import decode, read_bytes
 
-__all__ = ["load_toml"]
+__all__ = ["load_toml", "read_toml_text"]
 
 _LIMIT_MB = 10
 _MOST_PROBLEMS = 10
@@ -23,12 +23,17 @@ _M = TypeVar("_M", bound=BaseModel)
 def load_toml(path: Path, model: type[_M], overrides: Mapping[str, str] | None = None) -> _M:
     """Read `path`, apply the overrides (dotted key to text), and check the result."""
     try:
-        document = _parse(decode(read_bytes(path, _LIMIT_MB)))
+        document = _parse(read_toml_text(path))
         for key, text in (overrides or {}).items():
             _put(document, key, _value(text))
         return _validate(document, model, overrides or {})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def read_toml_text(path: Path) -> str:
+    """The file's text, whichever encoding it was saved in."""
+    return decode(read_bytes(path, _LIMIT_MB))
 
 
 def _parse(text: str) -> dict[str, Any]:

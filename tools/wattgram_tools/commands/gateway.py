@@ -1,8 +1,9 @@
-"""wattgram gateway init DIR, and wattgram gateway run FILE"""
+"""wattgram gateway init, run, backup and restore"""
 
 import argparse
 import re
 import socket
+import time
 from pathlib import Path
 
 from wattgram_protocols.errors import InputError
@@ -36,6 +37,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     command.add_argument("file", type=Path, metavar="FILE", help="its configuration, in TOML")
     command.add_argument("-v", "--verbose", action="store_true", help="log refused messages too")
     command.set_defaults(action=_run_service)
+
+    summary = "copy a whole site into one file that only you can read; it may be running"
+    command = actions.add_parser("backup", help=summary, description=summary)
+    command.add_argument("config", type=Path, metavar="CONFIG", help="the gateway's configuration")
+    command.add_argument("file", type=Path, metavar="FILE", help="replaced only if it is a backup")
+    command.set_defaults(action=_back_up)
+
+    summary = "unpack a backup into a folder, ready to run"
+    command = actions.add_parser("restore", help=summary, description=summary)
+    add = command.add_argument
+    add("file", type=Path, metavar="FILE", help="what `wattgram gateway backup` made")
+    add("folder", type=Path, metavar="DIR", help="made if missing; nothing in it is overwritten")
+    command.set_defaults(action=_restore)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -84,3 +98,28 @@ def _run_service(args: argparse.Namespace) -> None:
     from wattgram_edge.service.process import run_until_stopped
 
     run_until_stopped(Gateway(GatewayConfig.load(args.file)), args.verbose)
+
+
+def _back_up(args: argparse.Namespace) -> None:
+    from wattgram_edge.gateway.backup.archive import write_backup
+
+    config = args.config / "gateway.toml" if args.config.is_dir() else args.config
+    made = write_backup(config, args.file)
+    print(f"Backed up {made.name} to {args.file}. Boards: {made.boards}. Files: {made.files}.")
+    print("It holds every key of the site, unencrypted. Keep it private, and off this machine.")
+    for source in made.installed:
+        print(f"{source} comes from a Python package, which is not in the backup.")
+
+
+def _restore(args: argparse.Namespace) -> None:
+    from wattgram_edge.field.restore import restore
+    from wattgram_edge.field.site_folder import service_steps
+
+    made = restore(args.file, args.folder)
+    when = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(made.made_s))
+    print(f"Restored {made.name} to {args.folder}, as it was on {when}. Boards: {made.boards}.")
+    print("Boards that were revoked since then are admitted again: revoke them anew.")
+    for source in made.installed:
+        print(f"Install the Python package that holds {source}.")
+    steps = service_steps(args.folder.resolve(), "gateway", made.configuration)
+    print("Switch the old gateway off first.", "\n".join(steps))

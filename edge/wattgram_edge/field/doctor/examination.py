@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from wattgram_edge.coordinator.config import CoordinatorConfig
-from wattgram_edge.field.doctor import machine, running
+from wattgram_edge.field.doctor import backups, machine, running
 from wattgram_edge.field.doctor.finding import Finding
 from wattgram_edge.gateway.config import GatewayConfig
 from wattgram_edge.service.database import Role
@@ -34,6 +34,7 @@ def examine(path: Path) -> Iterator[Finding]:
     if isinstance(config, GatewayConfig):
         gateway = running.Probe(config, path)
         checks += [
+            ("backup", backups.latest(config, path)),
             ("serial", machine.serial_ports(config)),
             ("gateway", gateway.process()),
             ("broker", gateway.broker()),
