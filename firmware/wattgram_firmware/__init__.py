@@ -1,3 +1,3 @@
 """The program on a board. Runs on MicroPython and CPython."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

@@ -1,10 +1,10 @@
 """Writes package.json, for `mpremote mip install`. Run this module in a checkout."""
 
 import json
-from importlib.metadata import version
 from pathlib import Path
 
 from wattgram_edge.field import image
+from wattgram_firmware import VERSION
 
 __all__ = ["render"]
 
@@ -18,7 +18,7 @@ def render(checkout: Path) -> str:
         "    " + json.dumps([target, path.resolve().relative_to(checkout.resolve()).as_posix()])
         for target, path in files
     )
-    return f'{{\n  "version": "{version("wattgram")}",\n  "urls": [\n{urls}\n  ]\n}}\n'
+    return f'{{\n  "version": "{VERSION}",\n  "urls": [\n{urls}\n  ]\n}}\n'
 
 
 if __name__ == "__main__":
