@@ -6,6 +6,7 @@ from contextlib import ExitStack
 import pytest
 
 from support.how_to import Laptop, commands
+from support.shared_bus import SharedBus
 from support.virtual_board import VirtualBoard
 from support.waiting import wait_for
 from wattgram_edge.field.console import BoardConsole
@@ -13,6 +14,7 @@ from wattgram_edge.field.console import BoardConsole
 pytestmark = [pytest.mark.slow, pytest.mark.waits]
 
 OLD, NEW = "old password", 'new "password" '
+WIFI = '--ssid "Home" --password-file wifi.password'
 
 
 class Site:
@@ -21,15 +23,20 @@ class Site:
         self._folder, self._stack = folder, stack
         laptop.init("site")
         laptop.write_secret("wifi.password", OLD)
+        self._wire = stack.enter_context(SharedBus())
+        with (folder / "site/gateway.toml").open("a") as file:
+            file.write(f"[[rs485]]\nport = '{self._wire.tap(folder / 'adapter')}'\n")
         stack.enter_context(laptop.gateway("wattgram gateway run site/gateway.toml"))
 
-    def board(self, place):
-        return self._stack.enter_context(VirtualBoard(self._folder / place, "pico-w-water-heater"))
+    def board(self, place, wired=False):
+        options = ("--rs485", self._wire.tap(self._folder / f"{place}.uart")) if wired else ()
+        board = VirtualBoard(self._folder / place, "pico-w-water-heater", options)
+        return self._stack.enter_context(board)
 
-    def enrolled(self, name):
-        board = self.board(name)
-        options = f"--port '{board.port}' --ssid Home --password-file wifi.password"
-        self.laptop.at_site(f"enrol --name '{name}' {options}")
+    def enrolled(self, name, wired=False):
+        board = self.board(name, wired)
+        link = "--rs485 3" if wired else WIFI
+        self.laptop.at_site(f"enrol --name '{name}' --port '{board.port}' {link}")
         return board
 
 
@@ -45,14 +52,17 @@ def console(board, line="get"):
 
 
 def test_read_and_change_settings(site):
-    laptop, boards = site.laptop, [site.enrolled("Flat 2"), site.enrolled("Flat 3")]
+    laptop, boards = site.laptop, [site.enrolled("Flat 2"), site.enrolled("Flat 3", wired=True)]
     shown, *_, last = map(laptop.run, commands("upkeep.md", "Read and change settings"))
-    assert "  setpoint 52.0\n" in shown and "  password (set)\n" in shown and OLD not in shown
+    assert "  setpoint 52.0\n" in shown and "  key (set)\n" in shown
     assert last == "Flat 2: setpoint 52.0, rated_w 3000\nFlat 3: setpoint 50.0, rated_w 3000\n"
     assert "console can confirm" in laptop.at_site("boards set all mixing_valve yes", 1)
     laptop.at_site("boards set 'Flat 2' name 'Küche \"2\" 🔥'")
     assert 'Küche "2" 🔥' in laptop.at_site("boards list")
-    assert {"gateway set"} <= {event["what"] for event in console(boards[1], "events")["events"]}
+    wifi = "--ssid New --password-file wifi.password --wait 0"
+    assert "uses no Wi-Fi" in laptop.at_site(f"boards wifi 'Flat 3' {wifi}", 1)
+    assert "Flat 3 is on RS-485, and was left alone" in laptop.at_site(f"boards wifi all {wifi}")
+    assert "gateway set" in [event["what"] for event in console(boards[1], "events")["events"]]
     boards[1].power_cycle()
     settings = console(boards[1])["settings"]
     assert [settings[name] for name in ("setpoint", "volume_l", "mixing_valve")] == [50, 200, 0]
@@ -84,10 +94,12 @@ def test_change_the_wifi(site):
     assert b'"password" ' not in kept + laptop.log.read_bytes()
 
 
-def test_replace_a_dead_board(site):
-    laptop, old, new = site.laptop, site.enrolled("Flat 3"), site.board("new")
+@pytest.mark.parametrize("wired", [False, True], ids=["Wi-Fi", "RS-485"])
+def test_replace_a_dead_board(site, wired):
+    laptop, old, new = site.laptop, site.enrolled("Flat 3", wired), site.board("new", wired)
     laptop.own["/dev/ttyACM0"] = new.port
     (replace,) = commands("upkeep.md", "Replace a dead board")
+    replace = replace.replace(WIFI, "") if wired else replace
     assert "still answers" in laptop.run(replace, 1)
     own = {"mixing_valve": 1, "setpoint": 60, "min_off_s": 30, "rated_w": 2000, "clock_ppm": 9}
     with BoardConsole(old.port) as session:

@@ -1,8 +1,10 @@
 """Reads and changes boards through their gateway's admin port: one board, or all of them."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 from wattgram_protocols.errors import InputError
@@ -48,6 +50,8 @@ class Remote:
         if not (self.is_all or found):
             raise InputError(f"no board has the id or name {which!r}. See `wattgram boards list`")
         self._names: dict[str, str] = {board["id"]: board["name"] for board in found or boards}
+        self._wired = {board["id"] for board in boards if board.get("link") == "rs485"}
+        self._bus = threading.Lock()
 
     def get(self) -> Iterator[Answer]:
         for answer in self._each(self._names, "settings_get"):
@@ -64,11 +68,9 @@ class Remote:
     def move(self, ssid: str, password: str, wait_s: float) -> Iterator[Answer]:
         """Send boards to another Wi-Fi network. A result's `state` says how that has ended."""
         names = dict(self._names)
-        if self.is_all:
-            for answer in self._each(self._names, "settings_get"):
-                if (answer.result.get("settings") or {}).get("link") == "rs485":
-                    del names[answer.id]
-                    yield answer._replace(result={"state": "wired"})
+        for board_id in self._names:
+            if self.is_all and board_id in self._wired:
+                yield Answer(board_id, names.pop(board_id), {"state": "wired"})
         for answer in self._each(dict(names), "wifi", ssid=ssid, password=password):
             if answer.error or not (ssid and wait_s):
                 del names[answer.id]
@@ -90,7 +92,9 @@ class Remote:
         def one(board_id: str) -> Answer:
             name = names[board_id]
             try:
-                return Answer(board_id, name, self._ask(op, board=board_id, **fields))
+                # Several long answers at once would crowd a slow bus, and delay its orders.
+                with self._bus if board_id in self._wired else nullcontext():
+                    return Answer(board_id, name, self._ask(op, board=board_id, **fields))
             except InputError as error:
                 text = str(error)
                 return Answer(board_id, name, {}, text if name in text else f"{name}: {text}")

@@ -23,10 +23,11 @@ __all__ = ["BoardSettings", "Silent", "Values"]
 
 Values = dict[str, str | bool | int | float]
 
-_REPEAT_S = 0.5
-_READ_S = 8.0
+# Repeats slow down, since on a slow bus each one brings another long answer.
+_FIRST_REPEAT_S, _LAST_REPEAT_S = 0.5, 2.0
+_PAGE_S = 8.0
 # A new name restarts the board's link, and the answer comes after that.
-_CHANGE_S = 20.0
+_CHANGE_S = 18.0
 _MOST_PAGES = 16
 # A board says when its settings change, but that message can be lost.
 _SWEEP_S = 6 * 3600.0
@@ -74,7 +75,7 @@ class BoardSettings:
         """Ask the board, and keep the answer as its copy."""
         board_id = board.row.id
         try:
-            async with asyncio.timeout(_READ_S), self._turns[board_id]:
+            async with self._turns[board_id]:
                 self._stale.pop(board_id, None)
                 values = await self._pages(board_id)
         except TimeoutError:
@@ -94,8 +95,8 @@ class BoardSettings:
             raise InputError(f"the changes are longer than {wire.BODY_BYTES} bytes: send fewer")
         try:
             # One at a time, or a repeat of an earlier change could undo a later one.
-            async with asyncio.timeout(_CHANGE_S), self._turns[board.row.id]:
-                refusal = await self._ask(board.row.id, wire.CHANGE, body)
+            async with self._turns[board.row.id]:
+                refusal = await self._ask(board.row.id, wire.CHANGE, body, _CHANGE_S)
         except TimeoutError:
             raise Silent(
                 f"{board.label} does not answer, and may or may not have made the change: "
@@ -109,20 +110,23 @@ class BoardSettings:
         values: Values = {}
         place = b"\0"
         for _ in range(_MOST_PAGES):
-            page = await self._ask(board_id, wire.READ, place)
+            page = await self._ask(board_id, wire.READ, place, _PAGE_S)
             values |= _VALUES.validate_json(b"{%s}" % page[1:])
             if (place := page[:1]) == b"\0":
                 return values
         raise ValueError("too many pages")
 
-    async def _ask(self, board_id: bytes, kind: int, body: bytes) -> bytes:
+    async def _ask(self, board_id: bytes, kind: int, body: bytes, patience_s: float) -> bytes:
         number = secrets.token_bytes(wire.HEAD_BYTES - 1)
         answered: asyncio.Future[bytes] = asyncio.get_running_loop().create_future()
         self._waiting[board_id, number] = answered
+        repeat_s = _FIRST_REPEAT_S
         try:
-            while not answered.done():
-                self._boards.send(board_id, bytes((kind,)) + number + body)
-                await asyncio.wait([answered], timeout=_REPEAT_S)
+            async with asyncio.timeout(patience_s):
+                while not answered.done():
+                    self._boards.send(board_id, bytes((kind,)) + number + body)
+                    await asyncio.wait([answered], timeout=repeat_s)
+                    repeat_s = min(2 * repeat_s, _LAST_REPEAT_S)
             return answered.result()
         finally:
             del self._waiting[board_id, number]

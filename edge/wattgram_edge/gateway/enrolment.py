@@ -13,6 +13,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from wattgram_edge.gateway.board_settings import BoardSettings
 from wattgram_edge.gateway.boards import Boards, Enrolled
 from wattgram_edge.programs.roster import Roster
 from wattgram_edge.service.store import BoardRow
@@ -168,6 +169,7 @@ class Enrolment:
             "name": board.label,
             "board": board.board,
             "version": board.version,
+            "link": (BoardSettings.copy(board) or {}).get("link"),
             "online": report is not None,
             "abilities": [word for bit, word in _ABILITIES.items() if board.abilities & bit],
             "reason": _REASONS.get(report.reason, str(report.reason)) if report else None,

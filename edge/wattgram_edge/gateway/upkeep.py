@@ -27,6 +27,8 @@ _NOT_BY_SET = {
     "key": "only `wattgram enrol`, at the board's console, can change its key",
 }
 _DESCRIPTION_S = 2.0
+# The admin port hangs up after 30 s.
+_READ_S, _CHANGE_S = 20.0, 25.0
 
 
 class _Board(BaseModel):
@@ -63,9 +65,10 @@ class Upkeep:
     async def _get(self, fields: dict[str, Any]) -> dict[str, Any]:
         """A board that is offline or silent is answered for from its copy."""
         board = self._boards.find(_Board.model_validate(fields).board)
-        with suppress(Silent):
-            await self._reach(board)
-            return _result(board, await self._settings.read(board), live=True)
+        with suppress(Silent, TimeoutError):
+            async with asyncio.timeout(_READ_S):
+                await self._reach(board)
+                return _result(board, await self._settings.read(board), live=True)
         return _result(board, self._settings.copy(board), live=False)
 
     async def _set(self, fields: dict[str, Any]) -> dict[str, Any]:
@@ -76,14 +79,16 @@ class Upkeep:
             raise InputError(_NOT_BY_SET[name])
         if "name" in texts:
             self._check_name(board, texts["name"].strip('"'))
+        deadline = asyncio.get_running_loop().time() + _CHANGE_S
         before = await self._change(board, texts)
-        # What follows a mistyped name could be a secret, but the board has now accepted each name.
+        # Values are logged only once accepted, since what follows a mistyped name can be a secret.
         asked = (f"{name} from {before.get(name)!r} to {text!r}" for name, text in texts.items())
         _log.info("%s: set %s", _title(board), ", ".join(asked))
         try:
-            after = await self._settings.read(board)
-        except Silent as error:
-            raise InputError(f"the change is made, but since then {error}") from None
+            async with asyncio.timeout_at(deadline):
+                after = await self._settings.read(board)
+        except (Silent, TimeoutError):
+            raise InputError(f"{board.label} made the change, and then fell silent") from None
         if "name" in texts and (name := str(after.get("name", ""))).isprintable():
             self._boards.rename(board.row.id, name)
         await self._boards.save()
@@ -115,13 +120,17 @@ class Upkeep:
     async def _change(self, board: Enrolled, texts: dict[str, str]) -> Values:
         """Return the settings as they were."""
         try:
-            await self._reach(board)
-            before = await self._settings.read(board)
-            await self._settings.change(board, texts)
+            async with asyncio.timeout(_CHANGE_S):
+                await self._reach(board)
+                before = await self._settings.read(board)
+                await self._settings.change(board, texts)
+                return before
+        except TimeoutError:
+            cause = f"{board.label} is slow to answer, and may or may not have made the change"
         except InputError as error:
-            _log.warning("%s: a change of settings failed: %s", _title(board), error)
-            raise
-        return before
+            cause = str(error)
+        _log.warning("%s: a change of settings failed: %s", _title(board), cause)
+        raise InputError(cause)
 
     async def _reach(self, board: Enrolled) -> None:
         if board.row.id not in self._roster.boards:
