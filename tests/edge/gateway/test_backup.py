@@ -72,6 +72,7 @@ web.password_file = "../etc/web.password"
 updates.public_key_file = "../etc/signing.pub"
 backup = {{folder = "{old}/data", include = ["data"]}}
 program.policy.source = "{etc}/policy.py:Mine"
+prices.file = "../etc/not-yet.csv"
 rs485 = [{{port = "/dev/absent"}}]
 device = [
   {{name = "a", driver = "drivers/pump.py:Pump"}},

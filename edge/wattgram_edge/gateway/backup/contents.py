@@ -57,6 +57,9 @@ class Contents:
         if key == ("backup", "folder"):
             if source.is_relative_to(self._folder):
                 self._place(key, path)
+        elif key == ("prices", "file") and not source.exists():
+            # Another program writes it, and a gateway runs without it.
+            self._place(key, path)
         elif key == ("updates", "folder"):
             found = [file for pattern in _ROLLOUT for file in source.glob(pattern)]
             self._add_folder(self._place(key, path), source, found)
