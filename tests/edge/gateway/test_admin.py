@@ -13,6 +13,7 @@ from wattgram_edge.gateway import admin, enrolment
 from wattgram_edge.trust.admin_seal import GREETING, HEAD, NONCE, Seal
 from wattgram_edge.trust.keys import new_site_key, read_site_key
 from wattgram_protocols.errors import InputError
+from wattgram_protocols.mqtt.requests import TargetRequest
 
 
 def run(folder, scenario, **operations):
@@ -32,6 +33,7 @@ def test_a_board_is_enrolled_listed_and_revoked_with_no_restart(tmp_path, capsys
         heater = Heater(1)
         assert await site.ask("enrol", **fields(heater, "Küche")) == {"rekeyed": False}
         await site.ask("enrol", **fields(Heater(2), "Attic"))
+        await site.gateway.perform(TargetRequest(id="heat", power_kw=4.5, duration_s=600))
         async with heater.talking_to(site.gateway.address):
             await until(lambda: site.gateway.status().power_kw)
             assert await site.command("boards", "list", "--json") == 0
