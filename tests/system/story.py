@@ -68,6 +68,7 @@ class Story:
             ("target", {"power_kw": rng.choice([0, 0, kw(0, 0.3), kw(0.5, 1)])}),
             ("limit", {"power_kw": rng.choice([0, kw(0.05, 0.4), kw(0.4, 1.2)])}),
             ("regulation", rng.choice([{"swing": 0.5}, {}, {"capacity_kw": kw(0, 0.1)}])),
+            ("shed", rng.choice([{}, {"share": 0.5}])),
             ("ramp", {"share": rng.uniform(-0.6, 0.6)}),
             ("baseline", {"profile_kw": [kw(0, 0.3) for _ in range(4)], "step_s": 1800}),
         ]

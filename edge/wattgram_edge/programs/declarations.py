@@ -21,7 +21,7 @@ _KEPT_S = 24 * HOUR_S
 _NOTE_EVERY_S = 600.0
 
 What = Literal["baseline", "capacity", "ramp"]
-State = Literal["held", "ramped", "makes room"]
+State = Literal["held", "ramped", "shed", "makes room"]
 
 
 class Declared(NamedTuple):

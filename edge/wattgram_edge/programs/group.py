@@ -17,6 +17,7 @@ from wattgram_edge.programs.ramping import Bands, RampingIndex
 from wattgram_edge.programs.recovery import Recovery
 from wattgram_edge.programs.reference import Reference
 from wattgram_edge.programs.schedule import Schedule
+from wattgram_edge.programs.shedding import Prospect, prospect
 from wattgram_edge.programs.status import Flexibility, Status, Totals
 from wattgram_protocols.mqtt.battery import Battery
 from wattgram_protocols.mqtt.forecast import Forecast
@@ -32,7 +33,7 @@ _CONFIRM_S = 3.0
 _DESCRIBED_S = 40.0
 _INDEX_EVERY_S = 2.0
 _TOO_OLD = (
-    "gateways too old to take prices, weather or a program from a coordinator: {}. "
+    "gateways too old to take prices, weather, a program or a shed from a coordinator: {}. "
     "Update them, or send those to each"
 )
 
@@ -257,6 +258,14 @@ class Group:
         )
         return self._portfolio.describe(now, status)
 
+    def prospect(self, now: float, after_s: float, span_s: float) -> Prospect | None:
+        """For a peak event. None until the gateways have been heard."""
+        fleet = self._survey(now)
+        return fleet and prospect(fleet, self.spared_kw(), after_s, span_s)
+
+    def spared_kw(self) -> float:
+        return sum(member.batch.spared_kw for member in self._members.values())
+
     def problems(self, now: float) -> list[str]:
         count = sum(member.batch.holds is None for member in self._members.values())
         return [_TOO_OLD.format(count)] if count and self._sender.has_any else []
@@ -281,6 +290,8 @@ class Group:
 
     def _followed(self, now: float) -> str:
         free = self._reference.reference_kw is None
+        if self._recovery.shedding.held_kw is not None:
+            return "shed"
         if self.lead.steers(now) or (free and self.lead.holds(now)):
             return "coordinator"
         return "recovery" if self._recovery.binds(now) else self._reference.program

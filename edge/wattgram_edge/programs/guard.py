@@ -9,6 +9,7 @@ from collections.abc import Callable, Hashable
 from operator import attrgetter
 from typing import NamedTuple
 
+from wattgram_edge.devices.resource import Kind
 from wattgram_edge.programs import fitness
 from wattgram_edge.programs.exchange import Lead
 from wattgram_edge.programs.frequency.reserve import Reserve
@@ -16,6 +17,8 @@ from wattgram_edge.programs.packets import CONFIRM_S, WORTH_SWITCHING, Packets
 from wattgram_edge.programs.recovery import Recovery
 from wattgram_edge.programs.reference import Reference
 from wattgram_edge.programs.roster import Board, Roster
+from wattgram_edge.programs.shedding import PREPARE_S
+from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Signal, Threshold
 
 _URGENCY = attrgetter("urgency")
@@ -24,6 +27,9 @@ _LAST_EIGHTH_URGENCY = 87
 # Every program goes over its choices more often than this.
 # A share of the rating. A smaller change is within a meter's noise.
 _LEAST_RESIZE = 0.02
+_LETTING_GO_S = 2700.0
+# Before a peak event: the time that topping up takes, and the time for which a room stays cool.
+_TOP_UP_S = 1200.0
 _QUEUED_S = 20.0
 _ASK_AGAIN_S = 10.0
 _STOP_LEASE_S = 300
@@ -49,7 +55,11 @@ class Guard:
         reference: Reference,
         recovery: Recovery,
         lead: Lead,
+        turn: float = 0.0,
     ) -> None:
+        """`turn`, from 0 to 1, is this site's place among others that act on the same event."""
+        self._turn, self._letting_go_s = turn, turn * _LETTING_GO_S
+        self._filled: set[Board] = set()
         self.as_thermostats = True
         """False while there is a reason to start early: a reference, prices or a user's policy."""
         self.at_limit = False
@@ -73,6 +83,7 @@ class Guard:
     def is_needed(self, now: float) -> bool:
         """Whether devices must ask before they start, even if the program has nothing to do."""
         bounded = self._reference.limit_kw is not None or self._recovery.active
+        bounded |= self._held_kw(now) is not None
         return bounded or self._lead.holds(now)
 
     def limit_room_w(self) -> float:
@@ -88,7 +99,7 @@ class Guard:
         """The most that may be started now."""
         reserve = self._reserve
         taken_w = self._roster.power_w + self._packets.granting_w
-        room_w = min(self.limit_room_w(), self._recovery_room_w(), self._ramp_limit_w - taken_w)
+        room_w = min(self.limit_room_w(), self._ceiling_room_w(now), self._ramp_limit_w - taken_w)
         if now >= reserve.low_until_s or self._reference.reference_kw is not None:
             return room_w
         # With no reference to hold it down, a site must not grow while the frequency is low: a
@@ -115,7 +126,7 @@ class Guard:
     def switch(self, now: float, board: Board, packet_s: int = 0) -> bool:
         """Grant a device's request, or else recall its packet. Return False if that must wait."""
         if (board in self._packets.requests) != board.discharges:
-            if not self.may_start(board) or board.size_w > self.room_w(now):
+            if not self.may_start(board) or board.size_w > self._room_for_w(now, board):
                 return False
             if self._lead.bounds(now):
                 self.queued[board] = _Queued(packet_s, now + _QUEUED_S)
@@ -126,13 +137,15 @@ class Guard:
     def raise_by(self, now: float, wanted_w: float) -> list[Board]:
         """Raise the power by about so much, the most urgent devices first."""
         room_w = self.room_w(now)
-        if not (self.as_thermostats or self._lead.bounds(now)):
+        if not (self.as_thermostats or self._lead.bounds(now) or self._held_kw(now) is not None):
             return self._packets.grant_up_to(now, wanted_w, room_w)
         offers = self._packets.grantable(now, math.inf, self.may_start)
         started = []
         for board in offers:
             size_w = board.size_w
-            if size_w <= room_w and wanted_w >= WORTH_SWITCHING * size_w:
+            if (
+                size_w <= room_w or self._is_spared(now, board)
+            ) and wanted_w >= WORTH_SWITCHING * size_w:
                 wanted_w, room_w = wanted_w - size_w, room_w - size_w
                 if self.switch(now, board):
                     started.append(board)
@@ -170,7 +183,9 @@ class Guard:
         if not self._lead.bounds(now):
             return self._packets.grantable(now, self.room_w(now))
         self.queued = {board: each for board, each in self.queued.items() if each.until_s > now}
-        return self._packets.grantable(now, self.room_w(now), self.queued.__contains__)
+        # What waits here has already been let past a peak event.
+        room_w = self.room_w(now) if self._held_kw(now) is None else self.limit_room_w()
+        return self._packets.grantable(now, room_w, self.queued.__contains__)
 
     def release(self, now: float, granted_w: float) -> list[Board]:
         """Start about as much of `offers` as a coordinator has granted."""
@@ -185,17 +200,17 @@ class Guard:
         return started
 
     def recalls(self, now: float) -> list[Board]:
-        """Recall whatever a program has left running past the limit, or the recovery's ceiling."""
+        """Recall whatever a program has left running past the limit, a recovery or a peak event."""
         packets = self._packets
         if (excess_w := self.excess_w()) > 0:
             return packets.recall_up_to(now, 0.0, excess_w)
-        if (excess_w := -self._recovery_room_w()) <= 0:
+        if (excess_w := -self._ceiling_room_w(now)) <= 0:
             return []
         excess_w -= packets.recalling_w
         recalled = []
         # No battery is drained for a recovery.
         for board in packets.recallable(now, for_limit=True):
-            if excess_w > 0 and board.report.power_w > 0:
+            if excess_w > 0 and board.report.power_w > 0 and not self._is_spared(now, board):
                 excess_w -= board.report.power_w
                 recalled.append(packets.recall(now, board))
         return recalled
@@ -226,6 +241,23 @@ class Guard:
             outgoing.append((board.id, Signal(number, 0, 0, 1)))
         return outgoing
 
+    def store_heat(self, now: float) -> None:
+        """Before a peak event, have each store of heat call once, at a time of its own."""
+        coming = self._recovery.shedding.coming
+        if coming is None:
+            self._filled.clear()
+            return
+        for board in self._roster:
+            turn = (board.turn + self._turn) % 1
+            if board.kind is Kind.WATER_HEATER:
+                lead_s = _TOP_UP_S + turn * (PREPARE_S - _TOP_UP_S)
+            else:
+                lead_s = (1 + turn) / 2 * _TOP_UP_S * board.kind.is_thermal
+            waits = board.report.reason == messages.WAITING
+            if waits and now >= coming.start_s - lead_s and board not in self._filled:
+                self._filled.add(board)
+                board.calling = True
+
     def limit_the_ramp(self, step_s: float) -> None:
         """Let the power rise by another step of the policy's `ramp_kw_per_min`."""
         if ramp_kw_per_min := self._packets.policy.ramp_kw_per_min:
@@ -249,7 +281,21 @@ class Guard:
         excess_w = -self.limit_room_w() - self._roster.unheard_total_w
         return excess_w - self._packets.recalling_w if excess_w > 0 else excess_w
 
-    def _recovery_room_w(self) -> float:
+    def _held_kw(self, now: float) -> float | None:
+        """Under a peak event. With no coordinator, a small site lets go at a time of its own."""
+        shedding = self._recovery.shedding
+        late = now < shedding.ended_s + self._letting_go_s and not self._lead.holds(now)
+        small = shedding.ceiling_kw * 1000 < self._roster.largest_w
+        return 0.0 if shedding.held_kw is None and late and small else shedding.held_kw
+
+    def _is_spared(self, now: float, board: Board) -> bool:
+        return board.charge.must_not_wait and self._held_kw(now) is not None
+
+    def _room_for_w(self, now: float, board: Board) -> float:
+        return self.limit_room_w() if self._is_spared(now, board) else self.room_w(now)
+
+    def _ceiling_room_w(self, now: float) -> float:
         """A frequency response is not made up for: what it has shed or absorbed is left out."""
         taken_w = self._roster.power_w + self._packets.granting_w + self._reserve.withheld_w
-        return self._recovery.ceiling_kw * 1000 - taken_w
+        held_kw = self._held_kw(now)
+        return (self._recovery.ceiling_kw if held_kw is None else held_kw) * 1000 - taken_w

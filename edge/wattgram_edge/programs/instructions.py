@@ -77,6 +77,13 @@ class Ramp:
 
 
 @dataclass(frozen=True, slots=True)
+class Shed:
+    """A peak event: take this share off what thermostats would draw, as far as comfort allows."""
+
+    share: float = 1.0
+
+
+@dataclass(frozen=True, slots=True)
 class Method:
     """Dispatch with this program, in place of the configured one."""
 
@@ -111,7 +118,17 @@ class Weather:
 
 
 Instruction = (
-    Target | Limit | Regulation | Response | Profile | Ramp | Method | Services | Prices | Weather
+    Target
+    | Limit
+    | Regulation
+    | Response
+    | Profile
+    | Ramp
+    | Method
+    | Services
+    | Prices
+    | Weather
+    | Shed
 )
 
 
@@ -135,6 +152,7 @@ KINDS = {
     "baseline": Kind(Profile),
     "ramp": Kind(Ramp),
     "arm": Kind(Response, not_for_coordinators="ask it for services with response_kw"),
+    "shed": Kind(Shed, passed_on=True),
     "prices": Kind(Prices, passed_on=True),
     "weather": Kind(Weather, passed_on=True, renews=True),
     "program": Kind(Method, passed_on=True),

@@ -1,5 +1,6 @@
 """What every program has to work with: the site's books, its goal, and its guard."""
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -66,7 +67,9 @@ class Levers:
         self.fetched: tuple[Quoted, ...] = ()
         """Prices that the gateway has fetched for itself."""
         self.lead = Lead()
-        self.guard = Guard(roster, self.packets, self.reserve, reference, self.recovery, self.lead)
+        self.guard = Guard(
+            roster, self.packets, self.reserve, reference, self.recovery, self.lead, _turn(rng)
+        )
         self.board_program = messages.USE_THERMOSTAT if limit_kw is None else messages.USE_PACKETS
         self.services = frozenset(("response", "regulation", "ramp"))
         """What the site offers to a coordinator."""
@@ -171,3 +174,8 @@ class Levers:
 
     def orders(self, boards: Iterable[Board], deny: bool = False) -> Outgoing:
         return [(board.id, self.order(board, deny)) for board in boards]
+
+
+def _turn(rng: Random) -> float:
+    """Drawn from a copy, which leaves the site's other draws as they were."""
+    return copy.copy(rng).random()

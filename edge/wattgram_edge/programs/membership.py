@@ -21,6 +21,7 @@ class Membership:
         self._description = Description(_SETTLE_S)
         self._receiver = Receiver(levers.schedule)
         self._joined_s = math.inf
+        self._spared_kw = 0.0
 
     def batch(self, now: float, flexibility: Flexibility) -> Batch:
         levers = self._levers
@@ -31,6 +32,8 @@ class Membership:
         joining = not roster.boards or (bool(roster.unheard_w) and now < self._joined_s)
         renewed = self._description.renew(now, joining, self._learner.battery)
         fleet = levers.survey(now) if renewed else None
+        if renewed:
+            self._spared_kw = roster.spared_w() / 1000
         return Batch(
             number=self.exchange.next_batch(now),
             answered=self.exchange.answered,
@@ -58,6 +61,7 @@ class Membership:
             less_kwh=roster.less_wh / 1000,
             more_kwh=roster.more_wh / 1000,
             largest_kw=roster.largest_w / 1000,
+            spared_kw=self._spared_kw,
             holds=self._receiver.holds,
         )
 

@@ -1,4 +1,4 @@
-"""Hands a coordinator's prices, weather and choice of program to each of its members.
+"""Hands a coordinator's prices, weather, peak events and choice of program to each of its members.
 
 A member keeps each until it ends, with or without its coordinator. Its batches list those that it
 holds, so one that joins late or restarts is given them again.

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from wattgram_edge.programs.forecast.plan import HOUR_S, Fleet
 from wattgram_edge.programs.forecast.series import mean
 from wattgram_edge.programs.reference import Reference
+from wattgram_edge.programs.shedding import Shedding
 from wattgram_protocols.mqtt.forecast import STEP_S
 
 # The promise is 1.5 times the thermostats' peak. The rest is left for the forecast's error.
@@ -35,6 +36,7 @@ class Recovery:
     def __init__(self, reference: Reference, survey: Callable[[float], Fleet | None]) -> None:
         self.ceiling_kw = math.inf
         self._declarations, self._baseline = reference.declarations, reference.baseline
+        self.shedding = Shedding(reference.schedule, reference.declarations, survey)
         self._survey = survey
         self._first_held_s = self._last_held_s = -math.inf
         self._pressed_s = self._review_s = -math.inf
@@ -56,7 +58,7 @@ class Recovery:
     def follow(self, now: float) -> None:
         """The power is following a reference, which no ceiling may get in the way of."""
         self._hold(now, 0.0)
-        self.ceiling_kw = math.inf
+        self.ceiling_kw, self.shedding.held_kw, self.shedding.coming = math.inf, None, None
 
     def begin(self, now: float) -> None:
         """Something that may have held the power for a long time has just ended."""
@@ -78,6 +80,10 @@ class Recovery:
         binding = limit_kw is not None and limit_kw < self.ceiling_kw
         if limit_kw is not None and binding and self._is_near(power_kw, limit_kw):
             self._hold(now, limit_kw)
+        self.shedding.update(now)
+        if self.shedding.held_kw is not None:
+            self._hold(now, 0.0)
+        self.ceiling_kw = min(self.ceiling_kw, max(load_kw, self.shedding.ceiling_kw))
 
     def _hold(self, now: float, level_kw: float) -> None:
         if "held" not in self._declarations.notes:

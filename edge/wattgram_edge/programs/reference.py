@@ -62,14 +62,14 @@ class Reference:
         """From 0 to 1 through the end of a recovery, in which the bands come home."""
         self.handed_back = 0.0
         """The share of the boards that it has returned to their thermostats."""
-        self._schedule = schedule
+        self.schedule = schedule
         self._own_limit_kw = limit_kw
         self._recovered_s = self._next_s = math.inf
 
     def update(self, now: float) -> None:
         limits = [kw for kw in (self._own_limit_kw, self.local_limit_kw) if kw is not None]
         newest: dict[type, Entry] = {}
-        for entry in self._schedule.in_force(now):
+        for entry in self.schedule.in_force(now):
             instruction = entry.instruction
             if isinstance(instruction, Limit):
                 limits.append(instruction.power_kw + self.other_kw * instruction.devices_only)
@@ -111,8 +111,8 @@ class Reference:
 
     def _follow_baseline(self, now: float, newest: dict[type, Entry]) -> None:
         """Until what has to be declared can be, there is no reference: the boards are left be."""
-        regulation = self._schedule.newest(now, Regulation) if Regulation in newest else None
-        ramp = self._schedule.newest(now, Ramp) if Ramp in newest else None
+        regulation = self.schedule.newest(now, Regulation) if Regulation in newest else None
+        ramp = self.schedule.newest(now, Ramp) if Ramp in newest else None
         baseline_kw = regulation.baseline_kw if regulation else None
         capacity_kw = regulation.capacity_kw if regulation else None
         if regulation and regulation.sizes_itself:
@@ -147,7 +147,7 @@ class Reference:
             if capacity_kw is None:
                 capacity_kw = (regulation.swing or 0.0) * baseline_kw
             self.capacity_kw = capacity_kw
-            reference_kw -= capacity_kw * self._schedule.signal(now)
+            reference_kw -= capacity_kw * self.schedule.signal(now)
         self.reference_kw = reference_kw
 
     def _baseline_kw(self, now: float, newest: dict[type, Entry]) -> float | None:
@@ -170,7 +170,7 @@ class Reference:
         return baseline_kw
 
     def _size_next_hour(self, now: float) -> None:
-        for entry in self._schedule.entries:
+        for entry in self.schedule.entries:
             if isinstance(entry.instruction, Regulation) and entry.instruction.sizes_itself:
                 start_s = _step_s(entry, now) + HOUR_S
                 if entry.start_s <= start_s < entry.end_s:

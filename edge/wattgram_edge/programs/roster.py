@@ -144,6 +144,10 @@ class Roster:
             and board.free_s <= now
         )
 
+    def spared_w(self) -> int:
+        """The ratings of the tanks that never wait."""
+        return sum(board.size_w for board in self if board.charge.must_not_wait)
+
     def problems(self) -> list[str]:
         count = sum(board.doubt.alarm for board in self.doubtful)
         return [_DOUBTFUL.format(count)] if count else []

@@ -23,6 +23,7 @@ from wattgram_edge.programs.ramping import Bands, RampingIndex
 from wattgram_edge.programs.roster import Board
 from wattgram_edge.programs.savings.posting import Posting
 from wattgram_edge.programs.schedule import Method, Response
+from wattgram_edge.programs.shedding import Prospect, prospect
 from wattgram_edge.programs.status import Flexibility, Status
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
@@ -219,6 +220,11 @@ class Site:
             capacity_kwh=self.roster.capacity_wh / 1000,
         )
 
+    def prospect(self, now: float, after_s: float, span_s: float) -> Prospect | None:
+        """For a peak event. None while there are no devices."""
+        fleet = self.levers.survey(now)
+        return fleet and prospect(fleet, self.roster.spared_w() / 1000, after_s, span_s)
+
     def problems(self, now: float) -> list[str]:
         own = self.program.problems(now) if isinstance(self.program, ByPolicy) else []
         return self.roster.problems() + own
@@ -251,6 +257,7 @@ class Site:
         self.watcher.observe(now)
         levers.index = self._ramping_index(now)
         levers.guard.limit_the_ramp(_SLOW_TICK_S)
+        levers.guard.store_heat(now)
 
     def _update_reference(self, now: float) -> None:
         reference, roster = self.levers.reference, self.roster
@@ -261,6 +268,8 @@ class Site:
     def _followed(self, now: float) -> str:
         levers = self.levers
         free = levers.reference.reference_kw is None
+        if levers.recovery.shedding.held_kw is not None:
+            return "shed"
         if levers.lead.steers(now) or (free and levers.lead.holds(now)):
             return "coordinator"
         return "recovery" if levers.recovery.binds(now) else levers.reference.program

@@ -11,7 +11,7 @@ class Status:
     devices: int
     power_kw: float
     program: str
-    """What is followed: thermostat, limit, target, baseline, regulation, ramp, recovery or
+    """What is followed: thermostat, limit, target, baseline, regulation, ramp, shed, recovery or
     coordinator."""
     reference_kw: float | None
     limit_kw: float | None

@@ -79,6 +79,7 @@ class Subgroup:
             less_kwh=totals.less_kwh,
             more_kwh=totals.more_kwh,
             largest_kw=totals.largest_kw,
+            spared_kw=group.spared_kw(),
             holds=self._receiver.holds,
         )
 

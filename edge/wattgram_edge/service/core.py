@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from wattgram_edge.programs.group import Group
 from wattgram_edge.programs.site import TICK_S, Site
-from wattgram_edge.service import battery
+from wattgram_edge.service import battery, shed
 from wattgram_edge.service.clock import Clock, Now
 from wattgram_edge.service.config import ServiceConfig
 from wattgram_edge.service.desk import Desk
@@ -89,6 +89,7 @@ class Core:
                 "signal": ledger.signal,
                 "cancel": ledger.cancel,
                 **own_handlers,
+                "shed": lambda now, request: shed.accept(decisions, ledger, now, request),
             },
             ledger.has_seen,
             self._after_change,

@@ -60,6 +60,8 @@ class Batch:
     """What the bands would give up at a ramping index of 1000, and take at -1000."""
     largest_kw: float = 0.0
     """The rating of the largest device."""
+    spared_kw: float = 0.0
+    """The ratings of the tanks that never wait."""
     holds: tuple[int, ...] | None = None
     """The keys of the instructions passed to it. None from a release that takes none."""
 

@@ -33,7 +33,7 @@ def decode_batch(payload: bytes) -> Batch | None:
     signed = [batch.power_kw, batch.stored_kwh, batch.opted_out_kw, batch.running_kw]
     signed += [batch.other_kw, batch.shifted_kwh, batch.less_kwh, batch.more_kwh]
     sizes = [batch.devices, batch.granting_kw, batch.recalling_kw, batch.capacity_kwh]
-    sizes += [abs(batch.withheld_kw), batch.doubtful_kw]
+    sizes += [abs(batch.withheld_kw), batch.doubtful_kw, batch.spared_kw]
     sizes += [batch.idle_kw, batch.largest_kw, *map(abs, signed), *(kw for kw, _ in offers)]
     if battery := batch.battery:
         sizes += [battery.up_kw, battery.down_kw, battery.leak_per_h, *battery.rooms_kw]

@@ -24,6 +24,7 @@ __all__ = [
     "RegulationRequest",
     "Request",
     "RequestId",
+    "ShedRequest",
     "SignalRequest",
     "StatusRequest",
     "TargetRequest",
@@ -208,6 +209,25 @@ class RampRequest(InstructionRequest):
     def _sized(self) -> Self:
         if (self.change_kw is None) == (self.share is None):
             raise ValueError("give either change_kw or share")
+        return self
+
+
+class ShedRequest(InstructionRequest):
+    """Call a peak event: store heat before it, hold the load down, and recover gently.
+
+    With no amount, it takes as much as comfort allows.
+    """
+
+    op: Literal["shed"] = "shed"
+    reduce_kw: float | None = Field(
+        default=None, gt=0, le=1e9, description="Below what thermostats would draw."
+    )
+    share: float | None = Field(default=None, gt=0, le=1, description="Or that share of it.")
+
+    @model_validator(mode="after")
+    def _sized(self) -> Self:
+        if self.reduce_kw and self.share:
+            raise ValueError("give either reduce_kw or share, or neither for all that can be shed")
         return self
 
 

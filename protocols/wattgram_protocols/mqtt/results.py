@@ -65,6 +65,7 @@ class Instruction(BaseModel):
     ramp_kw: float | None = None
     regulation_kw: float | None = None
     response_kw: float | None = None
+    expected_kw: float | None = Field(default=None, description="In the answer to a `shed`.")
 
     @model_serializer(mode="wrap")
     def _without_nulls(self, dump: SerializerFunctionWrapHandler) -> dict[str, object]:

@@ -12,7 +12,8 @@ const PROGRAMS = {
   baseline: "Following a baseline",
   regulation: "Following the grid's regulation signal",
   ramp: "Holding a ramp",
-  recovery: "Recovering from a ramp",
+  shed: "In a peak event",
+  recovery: "Recovering gently",
   services: "Delivering the services that were sold",
 };
 const METHODS = {

@@ -1,0 +1,98 @@
+"""A peak event: store heat beforehand, hold the load down, and come back without a new peak."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from wattgram_edge.programs.declarations import Declarations
+from wattgram_edge.programs.forecast.plan import HOUR_S, Fleet
+from wattgram_edge.programs.forecast.series import mean, means
+from wattgram_edge.programs.instructions import Shed
+from wattgram_edge.programs.schedule import Entry, Schedule
+from wattgram_protocols.mqtt.forecast import STEP_S
+
+PREPARE_S = 1.5 * HOUR_S
+
+_AFTER_S = 4 * HOUR_S
+_REVIEW_S = 300.0
+# An error of the forecast is larger than this many standard deviations in one case of twenty.
+_SURE = 1.65
+
+
+class Shedding:
+    """Powers are the devices' alone. Before and after an event, `ceiling_kw` is the highest that
+    thermostats were expected to draw in those hours. It is infinite at other times.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        declarations: Declarations,
+        survey: Callable[[float], Fleet | None],
+    ) -> None:
+        self.ceiling_kw = math.inf
+        self.held_kw: float | None = None
+        """During an event, the most that the devices that can wait may bring the power to."""
+        self.coming: Entry | None = None
+        """The event that is being prepared for."""
+        self.ended_s = -math.inf
+        self._schedule, self._declarations, self._survey = schedule, declarations, survey
+        self._peak_kw: float | None = None
+        self._expected_kw = 0.0
+        self._review_s = -math.inf
+
+    def update(self, now: float) -> None:
+        events = [
+            (entry, entry.instruction.share)
+            for entry in self._schedule.entries
+            if isinstance(entry.instruction, Shed)
+            and entry.start_s - PREPARE_S <= now < entry.end_s
+        ]
+        shares = [share for entry, share in events if entry.start_s <= now]
+        self.coming = next((entry for entry, _ in events if now < entry.start_s), None)
+        if events and now >= self._review_s and (fleet := self._survey(now)):
+            self._review(now, fleet, max(entry.end_s for entry, _ in events))
+        if self.held_kw is not None and not shares:
+            self.ended_s = now
+        self.held_kw = (1 - max(shares)) * self._expected_kw if shares else None
+        notes = self._declarations.notes
+        if shares and self._peak_kw is not None:
+            self._declarations.note(now, "shed", self._peak_kw)
+        elif "shed" in notes and now >= notes["shed"].start_s + _AFTER_S:
+            del notes["shed"]
+        if not events:
+            self._peak_kw, self._review_s = None, -math.inf
+        after_kw = notes["shed"].kw if "shed" in notes else math.inf
+        self.ceiling_kw = after_kw if self._peak_kw is None else self._peak_kw
+
+    def _review(self, now: float, fleet: Fleet, end_s: float) -> None:
+        forecast, self._review_s = fleet.forecast, now + _REVIEW_S
+        steps = min(48, math.ceil((end_s + _AFTER_S - now) / STEP_S))
+        ahead_kw = means(forecast, forecast.left_alone_kw, 0, STEP_S, steps)
+        self._expected_kw = float(ahead_kw[0])
+        self._peak_kw = max(self._peak_kw or 0.0, float(ahead_kw.max()))
+
+
+class Prospect(NamedTuple):
+    baseline_kw: float
+    """The mean that thermostats are expected to draw during an event."""
+    most_kw: float
+    """A cautious estimate of how much of that can be shed."""
+
+
+def prospect(fleet: Fleet, spared_kw: float, after_s: float, span_s: float) -> Prospect:
+    """`spared_kw` is the rating of the tanks that never wait."""
+    forecast = fleet.forecast
+    baseline_kw, opted_out_kw, spread_kw = (
+        mean(forecast, series, after_s, span_s)
+        for series in (forecast.left_alone_kw, forecast.opted_out_kw, forecast.spread_kw)
+    )
+    needed_kwh = baseline_kw * span_s / HOUR_S
+    if needed_kwh <= 0 or not forecast.rated_kw:
+        return Prospect(baseline_kw, 0.0)
+    # Homes need very different amounts. Taking those as exponential, this share fits their stores.
+    fits = 1 - math.exp(-fleet.capacity_kwh / needed_kwh)
+    free_kw = baseline_kw * (1 - min(1.0, spared_kw / forecast.rated_kw)) - opted_out_kw
+    # The half hours' errors are partly independent, so their mean errs less than one does.
+    error_kw = spread_kw / math.sqrt(max(1.0, span_s / HOUR_S))
+    return Prospect(baseline_kw, max(0.0, fits * free_kw - _SURE * error_kw))

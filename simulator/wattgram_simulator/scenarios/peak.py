@@ -1,0 +1,116 @@
+"""A day with one peak event, beside the same day left alone."""
+
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from wattgram_simulator.fleet.aggregator import Aggregator
+from wattgram_simulator.fleet.appliances import Floats, Surroundings
+from wattgram_simulator.fleet.loop import play
+from wattgram_simulator.fleet.parallel import run_all
+from wattgram_simulator.fleet.run import Wear
+from wattgram_simulator.output.result import Columns, Panel, Result
+from wattgram_simulator.scenarios.homes import DAY_S, WEEK_S, HomesSpec, after_a_week
+from wattgram_simulator.scenarios.inputs import Inputs
+
+FILES = ("draws", "weather")
+
+_ROW_S = 60
+_PHYSICS_MS = 20_000
+_TICK_MS = 2000
+_HALF_HOUR_S = 1800
+# The new peak is looked for from this long before the event.
+_BEFORE_S = 3 * 3600
+
+
+class Spec(HomesSpec):
+    event_hours: tuple[float, float] = (17, 20)
+    reduce_kw: float | None = Field(default=None, gt=0)
+    """Without it, as much as comfort allows."""
+
+    @field_validator("event_hours")
+    @classmethod
+    def _is_within_the_day(cls, hours: tuple[float, float]) -> tuple[float, float]:
+        if not 0 <= hours[0] <= hours[1] - 0.25 <= 23.75:
+            raise ValueError("must be two hours from 0 to 24, the first at least 0.25 earlier")
+        return hours
+
+
+def _shed(spec: Spec, surroundings: Surroundings, seed: int) -> tuple[Columns, Wear, float]:
+    """The event is called, and the forecast polled, at midnight. Also returns what was promised."""
+    fleet = after_a_week(spec, surroundings, seed, watched=True)
+    network = fleet.connect()
+    network.tick_ms = _TICK_MS
+    start, expires = (3600 * hour for hour in spec.event_hours)
+    with Aggregator(fleet, network) as aggregator:
+        fleet.run_until(0, _PHYSICS_MS)
+        forecast_kw = [
+            aggregator.forecast_kw("thermostats_kw", from_s, from_s + _HALF_HOUR_S)
+            for from_s in range(0, DAY_S, _HALF_HOUR_S)
+        ]
+        period = {"start": aggregator.time(start), "expires": aggregator.time(expires)}
+        answer = aggregator.request(op="shed", reduce_kw=spec.reduce_kw, **period)
+        columns = play(fleet, DAY_S // _ROW_S, 1000 * _ROW_S, _PHYSICS_MS)
+    columns["forecast_kw"] = np.repeat(forecast_kw, _HALF_HOUR_S // _ROW_S)
+    return columns, fleet.wear(), answer.expected_kw
+
+
+def _leave_alone(spec: Spec, surroundings: Surroundings, seed: int) -> tuple[Columns, Wear]:
+    fleet = after_a_week(spec, surroundings, seed, watched=False)
+    fleet.run_until(0, _PHYSICS_MS)
+    return play(fleet, DAY_S // _ROW_S, 1000 * _ROW_S, _PHYSICS_MS), fleet.wear()
+
+
+def _highest_quarter_kw(minutes_kw: Floats) -> float:
+    return float(np.convolve(minutes_kw, np.ones(15) / 15, "valid").max())
+
+
+def run(spec: Spec, inputs: Inputs) -> Result:
+    shared = spec, inputs.surroundings(spec), inputs.seed
+    jobs: list[Any] = [partial(_shed, *shared), partial(_leave_alone, *shared)]
+    (columns, wear, promised_kw), (alone, plain) = run_all(jobs, 2 * (WEEK_S + DAY_S), "peak")
+    power_kw, plain_kw = columns["power_kw"], alone["power_kw"]
+    columns["baseline_kw"] = plain_kw
+    first, last = (round(60 * hour) for hour in spec.event_hours)
+    baseline_kw = float(plain_kw[first:last].mean())
+    delivered_kw = baseline_kw - float(power_kw[first:last].mean())
+    since = max(0, first - _BEFORE_S // _ROW_S)
+    peak_kw, plain_peak_kw = (_highest_quarter_kw(kw[since:]) for kw in (power_kw, plain_kw))
+    share = delivered_kw / baseline_kw if baseline_kw > 0 else 0.0
+    findings = [
+        f"The event took {delivered_kw:,.1f} kW off the load, or {share:.0%} of its energy."
+        f" {promised_kw:,.1f} kW was promised at midnight.",
+        f"From three hours before it to midnight, the highest quarter of an hour is {peak_kw:,.0f}"
+        f" kW, and {plain_peak_kw:,.0f} under thermostats.",
+    ]
+    if wear.cold_fraction is not None:
+        findings.append(
+            f"{wear.cold_fraction:.2%} of the water was cold, and {plain.cold_fraction:.2%} under"
+            " thermostats."
+        )
+    shown = {"power": power_kw, "thermostats": plain_kw, "forecast": columns["forecast_kw"]}
+    return Result(
+        title=f"A peak event: {spec.devices:,} devices, draws {inputs.source('draws')}",
+        timeseries=columns,
+        summary={
+            "devices": spec.devices,
+            "gateways": min(spec.gateways, spec.devices),
+            "draws": inputs.source("draws"),
+            "promised_kw": promised_kw,
+            "delivered_kw": delivered_kw,
+            "removed_fraction": share,
+            "peak_kw": peak_kw,
+            "thermostat_peak_kw": plain_peak_kw,
+            **asdict(wear),
+            "simulated_s": wear.simulated_s + plain.simulated_s,
+            "thermostat_cold_fraction": plain.cold_fraction,
+            "thermostat": asdict(plain),
+        },
+        findings=findings,
+        wear=wear,
+        plain=plain,
+        panels=[Panel("The day", "kW", columns["time_s"], shown)],
+    )

@@ -1,0 +1,92 @@
+"""A peak event, through the shipped services."""
+
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from support.brief import brief
+from wattgram import Refused
+
+HOUR_S = 3600
+QUICK = {"packets.heartbeat_s": 120, "heaters.draws": "steady"}
+
+
+def homes(count=40, **settings):
+    sim = brief(count, QUICK | settings, warm_up_h=24)
+    sim._network.tick_ms = 5000 if sim._network.group else 10_000
+    sim._physics_ms = 30_000
+    return sim
+
+
+def call(sim, after_h=2, hours=2, **fields):
+    start = sim.now + timedelta(hours=after_h)
+    return sim.request(op="shed", start=start, duration_s=hours * HOUR_S, **fields)
+
+
+@pytest.fixture(scope="module")
+def plain_kw():
+    return homes().run(6 * HOUR_S, 900)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gateways", [1, 4])
+def test_it_stores_heat_holds_the_load_and_comes_back_gently_across_a_restart(plain_kw, gateways):
+    sim = homes(gateways=gateways)
+    answer = call(sim)
+    kw = sim.run(3 * HOUR_S, 900)
+    sim.restart()
+    kw = np.append(kw, sim.run(3 * HOUR_S, 900))
+    before, during = slice(0, 8), slice(8, 16)
+    # Under steady draws a group has no room below its thermostats' peak in which to store more.
+    assert kw[before].mean() > (1 if gateways == 1 else 0.95) * plain_kw[before].mean()
+    assert kw[during].mean() < 0.3 * plain_kw[during].mean()
+    assert kw.max() <= 1.3 * plain_kw.max()
+    assert 0 < answer["expected_kw"] <= (plain_kw - kw)[during].mean()
+
+
+@pytest.mark.slow
+def test_it_goes_on_without_its_coordinator(plain_kw):
+    sim = homes(gateways=4)
+    call(sim)
+    sim.run(60)
+    for site in sim._network.sites:
+        sim._network.lose_site(60_000, site)
+    assert sim.run(4 * HOUR_S - 60, 900)[9:].mean() < 0.3 * plain_kw[9:16].mean()
+
+
+@pytest.mark.slow
+def test_an_amount_takes_only_that_much_and_a_cancel_ends_it_whole():
+    sim = homes()
+    answer = call(sim, after_h=0, reduce_kw=6)
+    assert answer["expected_kw"] == 6 and 0 < answer["share"] < 0.6
+    # Within two heaters, once enough of them are calling.
+    assert -9 < sim.run(HOUR_S, 900)[2:].mean() - (answer["baseline_kw"] - 6) < 1
+    assert sim.request(op="status")["program"] == "shed"
+    sim.request(op="cancel", instruction=answer["id"])
+    sim.run(60)
+    assert sim.request(op="status")["program"] != "shed"
+
+
+def test_a_tank_that_must_not_wait_is_spared_unless_there_is_a_limit():
+    sim = homes(2)
+    call(sim, after_h=0)
+    sim.run(600)
+    assert sim._fleet.device_kw.tolist() == [0, 0]
+    spared, other = sorted(sim._network.lead.roster, key=lambda board: board.id)
+    spared.charge.wary_s = 1e6
+    spared.calling = other.calling = True
+    sim._fleet.appliances.read_mc = lambda: np.full(2, 30_000)
+    sim.run(600)
+    assert sim._fleet.device_kw[0] > 3 and sim._fleet.device_kw[1] == 0
+    sim.request(op="limit", power_kw=0, duration_s=600)
+    assert sim.run(120)[-1] == 0
+
+
+def test_an_amount_needs_a_forecast_of_its_time():
+    sim = brief(2)
+    with pytest.raises(Refused, match="either reduce_kw or share"):
+        call(sim, reduce_kw=1, share=0.5)
+    with pytest.raises(Refused, match="48 hours"):
+        call(sim, after_h=60, reduce_kw=1)
+    assert "expected_kw" not in call(sim, after_h=60)
