@@ -31,7 +31,7 @@ class Baseline:
         self._seen_s = now
         self._power_kw = power_kw
         if abs(capacity_kwh - self._capacity_kwh) > 0.1 * capacity_kwh:
-            # Another fleet: boards are still joining, or a site has left.
+            # The fleet has changed: boards are still joining, or a site has left.
             self._samples.clear()
         if capacity_kwh <= 0:
             return

@@ -11,13 +11,13 @@ from wattgram_edge.programs.forecast.series import mean
 from wattgram_edge.programs.schedule import Schedule
 from wattgram_protocols.mqtt.forecast import STEP_S
 
-# A forecast from a shorter record knows less than the last few minutes do.
+# With a shorter record than this, the recent mean power is a better guide than the forecast.
 SHORTEST_RECORD_S = 1200.0
-# Times that were saved come back a little changed.
+# A time that is saved in UTC and read back can differ by a moment.
 _SAME_TIME_S = 5.0
 _KEPT_S = 24 * HOUR_S
 
-# A note that goes on being true is written down again this often.
+# While a state lasts, the time in its note is renewed this often.
 _NOTE_EVERY_S = 600.0
 
 What = Literal["baseline", "capacity", "ramp"]

@@ -147,7 +147,7 @@ class Group:
             self.drop(gateway)
         for member in self._members.values():
             if member.share and now - member.renewed_s > _CONFIRM_S:
-                # It seems lost.
+                # No batch has confirmed this share, so take it for lost.
                 member.share = None
         totals = self.totals()
         stored_kwh = totals.stored_kwh + totals.shifted_kwh
@@ -157,7 +157,8 @@ class Group:
         if self._portfolio.active:
             self._recovery.follow(now)
             return self._assign(now, assignments)
-        # Until a ramp's reference is known again, a share would bring every band home at once.
+        # After a restart in a ramp, wait until its reference is known again. A share sent before
+        # then would have an index of 0, and move every band back at once.
         if now < self._gathered_s or (reference.shifting and reference.reference_kw is None):
             return []
 

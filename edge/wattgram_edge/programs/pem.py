@@ -10,7 +10,7 @@ from wattgram_protocols.link import messages
 
 _TRIM_S = 40.0
 _MOST_TRIM_W = 2000.0
-# A site this large switches often enough that a trim mostly moves switches, and adds few.
+# A site this large switches so often that trimming changes when it does, and adds few starts.
 _FEWEST_TO_TRIM = 100
 
 
@@ -62,7 +62,7 @@ class Pem:
             outgoing += levers.orders(levers.guard.raise_by(now, shortfall_w))
         starved = 0 < shortfall_w < math.inf and not packets.requests and packets.policy.recall
         if starved and now >= self._extended_s + 1:
-            # A packet that ran out could not be replaced, and its load would have to rest.
+            # Nobody is asking, so a packet that ends could not be replaced. Prolong it instead.
             self._extended_s = now
             outgoing += levers.extensions(now)
         packets.patient = packets.policy.recall and levers.regulating(now)

@@ -277,7 +277,7 @@ class Site:
     def _ramping_index(self, now: float) -> int | None:
         levers, roster, reference = self.levers, self.roster, self.levers.reference
         if levers.lead.steers(now):
-            # If the coordinator is lost, the site brings its own bands home.
+            # Note the ramp here too, so that the site recovers alone if its coordinator is lost.
             if levers.lead.index:
                 reference.note_ramp(now)
             else:

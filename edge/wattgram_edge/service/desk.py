@@ -23,7 +23,7 @@ __all__ = ["Desk", "Handler"]
 # it returns or first awaits, so that changes happen in the order in which they came.
 Handler = Callable[[Now, Any], BaseModel | Awaitable[BaseModel]]
 
-# These refusals tell the sender that an earlier request took effect, so they acknowledge it.
+# These refusals imply that an earlier request took effect, so they too wait until it is on disk.
 _ACKNOWLEDGING = ("repeated", "not_found")
 
 _log = logging.getLogger(__name__)

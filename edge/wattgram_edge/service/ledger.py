@@ -48,7 +48,7 @@ class Ledger:
         self._number = 0
         self._held: dict[str, _Held] = {}
         self._ids: dict[str, None] = {}
-        # Apart and not on disk: a stream would crowd out the other ids, and wear the card.
+        # Signals' ids are kept apart and not saved: they would crowd out the rest, and wear a card.
         self._signal_ids: dict[str, None] = {}
 
     def restore(self, now: Now, rows: Iterable[RequestRow]) -> None:

@@ -19,7 +19,7 @@ from wattgram_firmware.control.relay import HYSTERESIS_MHZ
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import NEVER, Arm
 
-# It outlasts an event that takes the network with it.
+# Long, so that boards stay armed through an event that also brings the network down.
 _LEASE_S = 900
 _DISARM = Arm(0, 0, 0, 0, 0, 0)
 # Keeps a board from absorbing by its own settings. One that already does lets go within 10 s.
@@ -83,7 +83,7 @@ class Reserve:
         self._running: set[Board] = set()
         self._limited = False
         self._seeing_high: dict[Board, None] = {}
-        # By id, to outlast a network cut that comes between a record and its receipt.
+        # Kept by id, since a board that is cut off before its receipt comes back as a new entry.
         self._taken: dict[Hashable, tuple[int, int, int]] = {}
 
     def hear(self, now: float, board: Board) -> list[tuple[Any, ...]]:
@@ -196,7 +196,7 @@ class Reserve:
             self.busy = True
         self.shed_w += max(0, -change_w) - max(0, -old_w)
         self._absorbed_w += max(0, change_w) - max(0, old_w)
-        # At once, or a request that came before the next tick would refill it.
+        # Count it now. Otherwise a grant before the next tick would make up for the shed load.
         self._withhold()
 
     def _withhold(self) -> None:
