@@ -41,7 +41,7 @@ class Promises:
         count = len(world.boards.controllers)
         self._switched = [(board.output.state, -math.inf, 0) for board in world.boards.controllers]
         self._blind = {}
-        self._over = set()
+        self._over, self._running = set(), set()
         self._quarter = deque(maxlen=QUARTER_S // STEP_S)
         self._whole_quarter = deque(maxlen=QUARTER_S // STEP_S)
         self._held_by, self._ended_s, self._free_s = set(), -math.inf, -math.inf
@@ -141,6 +141,11 @@ class Promises:
                 if board.power_w() > 0 and board.reason in _FOR_THE_GRID
                 if not board.output.lock_ms
             }
+        running, before = {i for i, board in enumerate(boards) if board.power_w()}, self._running
+        self._running = running
+        if running - before - self._over:
+            # A load has just opted out, and the next tick has yet to make room for it.
+            return
         self.keep("limit", not over & self._over, self._limit, over & self._over)
 
     def _check_rebound(self, now, in_force):

@@ -70,7 +70,9 @@ class Recovery:
         self._load_kw = load_kw
         held = self._declarations.notes.get("held")
         self.ceiling_kw = math.inf
-        if held and (limit_kw is None or limit_kw > held.kw):
+        self.shedding.update(now)
+        shed = self.shedding.held_kw is not None
+        if held and not shed and (limit_kw is None or limit_kw > held.kw):
             self.ceiling_kw = self._ceiling_kw(now, power_kw, held.kw)
             if self._is_near(power_kw, self.ceiling_kw):
                 self._pressed_s = now
@@ -80,8 +82,7 @@ class Recovery:
         binding = limit_kw is not None and limit_kw < self.ceiling_kw
         if limit_kw is not None and binding and self._is_near(power_kw, limit_kw):
             self._hold(now, limit_kw)
-        self.shedding.update(now)
-        if self.shedding.held_kw is not None:
+        if shed:
             self._hold(now, 0.0)
         self.ceiling_kw = min(self.ceiling_kw, max(load_kw, self.shedding.ceiling_kw))
 

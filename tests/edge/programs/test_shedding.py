@@ -83,6 +83,14 @@ def test_a_tank_that_must_not_wait_is_spared_unless_there_is_a_limit():
     assert sim.run(120)[-1] == 0
 
 
+def test_the_usual_recovery_outlasts_the_events_own_ceiling():
+    sim = homes(2)
+    call(sim, after_h=0, hours=1)
+    sim.run(5.5 * HOUR_S)
+    recovery = sim._network.lead.levers.recovery
+    assert recovery.active and recovery.shedding.ceiling_kw == np.inf
+
+
 def test_an_amount_needs_a_forecast_of_its_time():
     sim = brief(2)
     with pytest.raises(Refused, match="either reduce_kw or share"):
