@@ -15,6 +15,9 @@ _MOST_QUEUED = const(6)
 # An older poll goes unanswered, because the answer could collide with the gateway's next poll.
 # That comes after 60 ms, of which its adapter may take 16.
 _LATE_MS = const(42)
+_MOST_BYTES_A_MS = const(12)
+# So many bytes can have arrived before the UART shows them.
+_UART_FIFO = const(32)
 _CHUNK = const(64)
 # A babbling line must not hold up the control loop.
 _CHUNKS_PER_CALL = const(5)
@@ -36,7 +39,9 @@ class Rs485:
         # Every byte that came before the first of these times has been read. The poll that waits
         # for an answer ended after the second.
         self._read_ms = self._polled_ms = now_ms() - _LATE_MS
-        self._polled = False
+        # The bytes that came ahead of that poll took at least `_wire_ms` more.
+        self._bytes_since = self._wire_ms = 0
+        self._polled = self._skipping = False
 
     def send(self, frame: bytes) -> None:
         _push(self._outbox, frame)
@@ -59,31 +64,48 @@ class Rs485:
         pass
 
     def _listen(self) -> None:
-        line, reader, chunk = self._line, self._reader, self._chunk
         for _ in range(_CHUNKS_PER_CALL):
             looked_ms = now_ms()
-            waiting = line.any()
+            waiting = self._line.any()
+            if waiting:
+                self._scan(self._line.readinto(self._chunk) or 0)
+            if waiting <= _CHUNK:
+                self._read_ms, self._bytes_since = looked_ms, 0
             if not waiting:
-                self._read_ms = looked_ms
                 if self._polled:
                     self._polled = False
                     self._answer()
                 return
-            for i in range(line.readinto(chunk) or 0):
-                if reader.feed(chunk[i]) and reader.kind() == POLL:
-                    self._polled = reader.address() == self._address and reader.sound()
-                    self._polled_ms = self._read_ms
-                    if self._polled and (frame := reader.frame()):
-                        _push(self._inbox, frame)
-            if waiting <= _CHUNK:
-                self._read_ms = looked_ms
+
+    def _scan(self, size: int) -> None:
+        """A board cannot read bytes one by one as fast as they come, so it skips others' frames."""
+        reader, chunk, at = self._reader, self._chunk, 0
+        while at < size:
+            if self._skipping:
+                at = chunk.find(b"~", at, size)
+                if at < 0:
+                    break
+                self._skipping = False
+            if reader.feed(chunk[at]):
+                self._polled = reader.sound()
+                self._polled_ms = self._read_ms
+                self._wire_ms = max(0, self._bytes_since + at - _UART_FIFO) // _MOST_BYTES_A_MS
+                if self._polled and (frame := reader.frame()):
+                    _push(self._inbox, frame)
+            elif reader.count == 2:
+                is_poll = reader.kind() == POLL
+                self._polled = self._polled and not is_poll
+                if not (is_poll and reader.address() == self._address):
+                    self._skipping, reader.count = True, 0
+            at += 1
+        self._bytes_since = min(self._bytes_since + size, _LATE_MS * _CHUNK)
 
     def _answer(self) -> None:
         data, outbox = self._idle, self._outbox
         if outbox:
             data = wrap(self._address, MORE if len(outbox) > 1 else ANSWER, self._tag, outbox[0])
         # Only now, because a checksum takes a board some milliseconds.
-        if since_ms(self._polled_ms) < _LATE_MS:
+        if since_ms(self._polled_ms) - self._wire_ms < _LATE_MS:
             if outbox:
                 outbox.pop(0)
             self._line.write(data)

@@ -6,7 +6,9 @@ import pytest
 
 from chip.emulator.pico import UNIQUE_ID
 from chip.measures import crossings_share, shed_trials
+from chip.neighbours import Neighbours
 from chip.rig import NEW_VERSION, Heater, open_site
+from wattgram_edge.gateway.polling import Polling
 
 MOST_HEAP = 110_000
 # An interrupt that found less would be refused by MicroPython.
@@ -39,6 +41,22 @@ def test_over_rs485_it_takes_a_packet_sheds_during_an_update_and_finishes_it(tmp
         status = site.ask("status")
         assert (status["version"], status["name"][:4]) == (NEW_VERSION, "Flat")
         assert site.pico.resets == 1 and site.pico.most_heap <= MOST_HEAP
+
+
+def test_it_answers_its_polls_while_four_neighbours_are_updated(tmp_path, monkeypatch):
+    polling = Polling()
+    monkeypatch.setattr("wattgram_edge.gateway.rs485.Polling", lambda: polling)
+    with open_site(tmp_path, "rs485") as site:
+        # The gateway first reads its settings, and it misses a poll for each page of them.
+        site.run(4)
+        bus = Neighbours(site, polling)
+        site.run(20)
+    delays_ms = sorted(1000 * delay_s for delay_s in bus.delays_s)
+    print(f"{len(delays_ms)} of {bus.polls} polls answered, beside {bus.pieces} pieces")
+    print(f"median {delays_ms[len(delays_ms) // 2]:.0f} ms, longest {delays_ms[-1]:.0f} ms")
+    assert bus.pieces > 200 and len(delays_ms) >= 0.95 * bus.polls > 60
+    # The gateway waits 60 ms, and its adapter may take 16.
+    assert delays_ms[-1] <= 44
 
 
 def test_over_wifi_it_sheds_while_the_radio_blocks_and_outlasts_a_hung_radio(tmp_path):

@@ -31,26 +31,27 @@ def wrap(address: int, kind: int, tag: int, frame: bytes) -> bytes:
 class Reader:
     """Holds the envelope that `feed` last completed, until the next byte is fed.
 
-    Only `frame` allocates, since a board hears polls all day.
+    Only `frame` allocates, since a board hears polls all day. `count` is the bytes held of the
+    envelope under way: from 2 on, `address` and `kind` are its own. Set it to 0 to drop them.
     """
 
     def __init__(self) -> None:
         self._body = bytearray(_FULL)
-        self._count = self._size = self._flip = 0
+        self.count = self._size = self._flip = 0
 
     def feed(self, byte: int) -> bool:
         """Return whether this byte ends an envelope, which may yet be damaged."""
-        count = self._count
+        count = self.count
         if byte == _FLAG:
             self._size = count
-            self._count = self._flip = 0
+            self.count = self._flip = 0
             return _EMPTY <= count <= _FULL
         if byte == _ESCAPE:
             self._flip = 0x20
         elif count <= _FULL:
             if count < _FULL:
                 self._body[count] = byte ^ self._flip
-            self._count = count + 1
+            self.count = count + 1
             self._flip = 0
         return False
 

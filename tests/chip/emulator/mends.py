@@ -42,6 +42,7 @@ class Uart(BasePeripheral):
             byte = self._wire.popleft()
             if len(self._received) < _FIFO:
                 self._received.append(byte)
+        self._latched |= _RX_INTERRUPT
         if self._wire:
             self._arrival.schedule(_BYTE_NS * min(len(self._wire), _FIFO_LEVEL))
         self._interrupt()
@@ -51,7 +52,7 @@ class Uart(BasePeripheral):
         if self._unsent:
             self._departure.schedule(_BYTE_NS)
         if len(self._unsent) == _FIFO_LEVEL:
-            self._latched = _TX_INTERRUPT
+            self._latched |= _TX_INTERRUPT
             self._interrupt()
 
     def _interrupt(self):
@@ -66,7 +67,10 @@ class Uart(BasePeripheral):
             sending = _BUSY | _TX_FULL * (len(self._unsent) > _FIFO) if self._unsent else 0
             return sending | _TX_EMPTY * (len(self._unsent) < 2) | _RX_EMPTY * (not self._received)
         if offset in (_RAW, _MASKED):
-            raw = self._latched | _RX_INTERRUPT * bool(self._received)
+            # A handler can clear it with bytes still unread, as MicroPython's does when it has
+            # interrupted a read. The console's handler takes one byte each time, so there it stays.
+            raw = self._latched | _RX_INTERRUPT * self._instant
+            raw &= ~0 if self._received else ~_RX_INTERRUPT
             return raw if offset == _RAW else raw & self._registers.get(_MASK, 0)
         return self._registers.get(offset, 0)
 

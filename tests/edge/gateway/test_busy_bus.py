@@ -2,6 +2,7 @@
 
 The board's transport and the gateway's polling are the shipped ones. The loop's times are those
 of an emulated RP2040. What a byte costs it is an assumption, so a wide range is tried.
+tests/chip has the slower test, with real times.
 """
 
 import random
