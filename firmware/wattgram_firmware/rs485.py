@@ -34,6 +34,7 @@ class Rs485:
         self._idle = wrap(address, ANSWER, self._tag, b"")
         self._reader = Reader()
         self._chunk = bytearray(_CHUNK)
+        self._frame = self._wrapped = b""
         self._inbox: list[bytes] = []
         self._outbox: list[bytes] = []
         # Every byte that came before the first of these times has been read. The poll that waits
@@ -103,7 +104,11 @@ class Rs485:
     def _answer(self) -> None:
         data, outbox = self._idle, self._outbox
         if outbox:
-            data = wrap(self._address, MORE if len(outbox) > 1 else ANSWER, self._tag, outbox[0])
+            # A long frame's checksum can make its answer late. So it is kept for the next poll.
+            if outbox[0] is not self._frame:
+                self._frame, kind = outbox[0], MORE if len(outbox) > 1 else ANSWER
+                self._wrapped = wrap(self._address, kind, self._tag, self._frame)
+            data = self._wrapped
         # Only now, because a checksum takes a board some milliseconds.
         if since_ms(self._polled_ms) - self._wire_ms < _LATE_MS:
             if outbox:

@@ -72,6 +72,23 @@ def test_over_wifi_it_sheds_while_the_radio_blocks_and_outlasts_a_hung_radio(tmp
         assert not site.pico.resets and site.contactor.on
 
 
+@pytest.mark.parametrize("link", ["rs485", "wifi"])
+def test_its_gateway_changes_its_settings(tmp_path, link):
+    with open_site(tmp_path, link) as site:
+
+        def ask(op, **fields):
+            asking = site.gateway.admin._operations[op]({"board": UNIQUE_ID.hex(), **fields})
+            return site.loop.run_until_complete(asking)
+
+        changed = ask("settings_set", settings={"setpoint": "50.1", "volume_l": "80"})["settings"]
+        assert changed == site.ask("get")["settings"] and changed["setpoint"] == 50.1
+        if link == "wifi":
+            ask("wifi", ssid="New", password="12345678")
+            site.run(6)
+            assert ask("settings_get")["settings"] == changed | {"ssid": "New", "password": True}
+        assert not site.pico.resets and site.pico.most_heap <= MOST_HEAP
+
+
 def test_it_boots_with_its_load_off_and_finds_its_parts():
     heater = Heater(celsius=51)
     heater.set_up()

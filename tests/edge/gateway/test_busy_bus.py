@@ -121,3 +121,24 @@ def test_a_board_answers_95_percent_of_its_polls_and_never_too_late(monkeypatch,
     assert bus.pieces > 500
     assert len(bus.answers_s) >= 0.95 * bus.polls > 200
     assert bus.collisions == 0
+
+
+def test_a_frame_whose_checksum_makes_it_late_goes_at_the_next_poll(monkeypatch):
+    def slow_wrap(address, kind, tag, frame):
+        bus.spend(len(frame) * 200e-6)
+        return envelope.wrap(address, kind, tag, frame)
+
+    bus, sent = Bus(20e-6), []
+    monkeypatch.setattr(rs485, "now_ms", lambda: int(bus.now * 1000))
+    monkeypatch.setattr(rs485, "since_ms", lambda then_ms: int(bus.now * 1000) - then_ms)
+    monkeypatch.setattr(rs485, "wrap", slow_wrap)
+    monkeypatch.setattr(bus, "write", lambda data: sent.append(data) or Bus.write(bus, data))
+    board = rs485.Rs485(bus, OURS)
+    board.send(PIECE)
+    board.send(REPORT)
+    while bus.now < 3:
+        board.receive()
+        bus.spend(0.01)
+    reader = envelope.Reader()
+    frames = [reader.frame() for byte in b"".join(sent) if reader.feed(byte)]
+    assert [frame for frame in frames if frame] == [PIECE, REPORT] and not bus.collisions
