@@ -8,7 +8,7 @@ import traceback
 from random import Random
 from typing import NamedTuple
 
-_COMMANDS = "status", "selftest", "get", "set name Flat 4", "events", "set name Flat 3"
+_COMMANDS = "status", "selftest", "get", "set volume_l 200", "events", "set volume_l 250"
 # A shed that takes longer than this has failed, however long it takes.
 _PATIENCE_S = 0.5
 
@@ -26,6 +26,15 @@ def crossings_share(heater, seconds=2):
 
     (quiet_s, quiet_turns), (busy_s, turns) = watch(0), watch(60)
     return (busy_s - turns * quiet_s / quiet_turns) / seconds
+
+
+def heap_between_commands(site):
+    """The most heap in use after any collection in 2 s, once the console has answered."""
+    site.until(site.answer, 10)
+    site.run(0.5)
+    site.pico.most_heap = 0
+    site.run(2)
+    return site.pico.most_heap
 
 
 class Typist:
@@ -63,7 +72,8 @@ def shed_trials(site, count, hang):
     random, trials = Random(count), []
     for number in range(count):
         site.run(random.uniform(0.05, 0.35))
-        assert site.contactor.on and site.update_state().startswith("receiving")
+        assert site.contactor.on, site.contactor.switches
+        assert site.update_state().startswith("receiving"), site.update_state()
         trials.append(Trial(*_forked(site, lambda n=number: _trial(site, Random(n), hang))))
     site.each_slice = lambda: None
     return trials

@@ -10,7 +10,9 @@ from chip.neighbours import Neighbours
 from chip.rig import NEW_VERSION, Heater, open_site
 from wattgram_edge.gateway.polling import Polling
 
-MOST_HEAP = 110_000
+# At the fullest moment of a console command during an update. A Pico W has about 205 kB.
+MOST_HEAP = 120_000
+MOST_HEAP_WITH_NO_UPDATE = 110_000
 # An interrupt that found less would be refused by MicroPython.
 LEAST_STACK = 512
 
@@ -39,7 +41,7 @@ def test_over_rs485_it_takes_a_packet_sheds_during_an_update_and_finishes_it(tmp
         assert_in_time(site, shed_trials(site, 4, hang=False))
         site.until(lambda: site.update_state() == "updated", 300, every_s=0.5)
         status = site.ask("status")
-        assert (status["version"], status["name"][:4]) == (NEW_VERSION, "Flat")
+        assert (status["version"], status["name"]) == (NEW_VERSION, "Flat 3")
         assert site.pico.resets == 1 and site.pico.most_heap <= MOST_HEAP
 
 
@@ -98,7 +100,7 @@ def test_it_boots_with_its_load_off_and_finds_its_parts():
     assert status["frequency_hz"] == pytest.approx(60, abs=0.01)
     checks = heater.ask("selftest")["checks"]
     assert [check["part"] for check in checks if not check["ok"]] == ["gateway"]
-    assert not heater.contactor.switches
+    assert not heater.contactor.switches and heater.pico.most_heap <= MOST_HEAP_WITH_NO_UPDATE
 
 
 def test_a_boost_outranks_a_shed_and_ctrl_c_outranks_both(heating):
