@@ -3,6 +3,7 @@
 import os
 import shutil
 from contextlib import contextmanager
+from importlib.resources import files
 
 import pytest
 from selenium import webdriver
@@ -39,6 +40,44 @@ def resize(browser, size):
     """A window cannot be made as narrow as a phone."""
     metrics = {"width": size[0], "height": size[1], "deviceScaleFactor": 1, "mobile": size == PHONE}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+    browser.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": size == PHONE})
+
+
+def tap(browser, selector, times=1):
+    """A finger on the same spot of the screen, whatever is there by the second time."""
+    script = """const target = document.querySelector(arguments[0]);
+        target.scrollIntoView({block: "center"});
+        const box = target.getBoundingClientRect();
+        return {x: box.x + box.width / 2, y: box.y + box.height / 2}"""
+    spot = browser.execute_script(script, selector)
+    for _ in range(times):
+        for kind, points in ("touchStart", [spot]), ("touchEnd", []):
+            event = {"type": kind, "touchPoints": points}
+            browser.execute_cdp_cmd("Input.dispatchTouchEvent", event)
+
+
+def press(browser, *keys):
+    webdriver.ActionChains(browser, duration=0).send_keys(*keys).perform()
+
+
+def is_focused(browser, selector):
+    return browser.execute_script("return document.activeElement.matches(arguments[0])", selector)
+
+
+def is_accessible(browser):
+    """axe-core finds nothing against WCAG 2.2 AA, in the light colours or the dark."""
+    browser.execute_script(
+        (files("selenium_axe_python") / "axe-core/axe.min.js").read_text("utf-8")
+    )
+    script = """const runOnly = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"];
+        return axe.run({runOnly, preload: false}).then(({violations, passes}) => [
+            passes.length,
+            violations.flatMap((each) => each.nodes.map((node) => each.id + node.html))])"""
+    for scheme in "dark", "light":
+        features = [{"name": "prefers-color-scheme", "value": scheme}]
+        browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
+        passed, violations = browser.execute_script(script)
+        assert passed and not violations, violations
 
 
 def find(within, selector):

@@ -26,6 +26,7 @@ from wattgram_edge.gateway.updates import NO_ROLLOUT, Rollout
 from wattgram_edge.gateway.upkeep import Upkeep
 from wattgram_edge.household.devices import Household
 from wattgram_edge.household.home_assistant import HomeAssistant
+from wattgram_edge.household.homes import Homes
 from wattgram_edge.programs.board import key_of
 from wattgram_edge.programs.levers import Outgoing
 from wattgram_edge.programs.roster import Identity
@@ -165,8 +166,12 @@ class Gateway:
         config, core = self._config, self._core
         household = Household(self.boards, self._site.roster, names)
         stack.push_async_callback(household.close)
+        self._homes = Homes(
+            self._site, core, household, config.households, config.history.device_days
+        )
+        await stack.enter_async_context(self._homes)
         if config.web.enabled:
-            routes = Routes(config.name, core, household, refused_frames=self.boards.refusals)
+            routes = Routes(config.name, core, household, None, self.boards.refusals, self._homes)
             self.dashboard = await stack.enter_async_context(serve(config.web, routes, _WEB_PORT))
         if config.home_assistant:
             bridge = HomeAssistant(config.home_assistant, config.name, household, core.uplink)

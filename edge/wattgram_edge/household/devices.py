@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from typing import Literal, NamedTuple, Self
 
@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from wattgram_edge.devices.resource import Kind
 from wattgram_edge.household import words
+from wattgram_edge.household.hot_water import HotWater, hot_water
 from wattgram_edge.household.link import Boards
 from wattgram_edge.household.wishes import Outcome, Wishes
 from wattgram_edge.programs.board import key_of
@@ -19,6 +20,9 @@ from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
 
 __all__ = ["Change", "Device", "Household", "Settings"]
+
+LONGEST_PAUSE_S = 30 * 86_400
+"""A board cuts any pause to this."""
 
 _FRESH_S = 300.0
 _MOST_ASKING = 32
@@ -58,6 +62,11 @@ class Device(BaseModel):
     reason: str = "not answering"
     alarms: list[str] = []
     settings: Settings | None = None
+    upper_c: float | None = None
+    hot_water: HotWater | None = None
+    energy_kwh: float = 0.0
+    """Taken since the gateway started."""
+    returned_kwh: float = 0.0
 
 
 class Change(BaseModel):
@@ -96,15 +105,25 @@ class Household:
         self._wishes = Wishes(boards)
         self._known: dict[bytes, _Known] = {}
         self._asking: dict[bytes, asyncio.Task[None]] = {}
+        self._changing: list[bytes] = []
+        self.counted_kwh: Mapping[str, tuple[float, float]] = {}
+        """By `key`: the energy taken, and given back."""
+        self.on_change: list[Callable[[str, Change], None]] = []
+        """Told of each change that an occupant has made, with the device's `key`."""
         boards.on_revoke.append(self._forget)
 
     def names(self) -> dict[Hashable, str]:
         """Every device's name, by the id that `device` takes."""
         return {id: board.label for id, board in self._boards.enrolled.items()} | self._modbus
 
-    def device(self, id: Hashable, name: str, *, with_settings: bool = True) -> Device:
+    def key(self, id: Hashable) -> str:
+        """The id under which a device is shown, which a replacement board takes over."""
         enrolled = self._boards.enrolled.get(id) if isinstance(id, bytes) else None
-        device = Device(id=enrolled.known_as if enrolled else key_of(id), name=name)
+        return enrolled.known_as if enrolled else key_of(id)
+
+    def device(self, id: Hashable, name: str, *, with_settings: bool = True) -> Device:
+        device = Device(id=self.key(id), name=name)
+        device.energy_kwh, device.returned_kwh = self.counted_kwh.get(device.id, (0.0, 0.0))
         board = self._roster.boards.get(id)
         if board is None:
             return device
@@ -120,6 +139,8 @@ class Household:
             device.charge_pct = level
             return device
         device.temperature_c = level
+        if board.kind is Kind.WATER_HEATER and level is not None:
+            device.upper_c, device.hot_water = report.upper_mc / 1000 or None, hot_water(board)
         if with_settings and isinstance(id, bytes):
             device.settings = settings = self._settings(id, report)
             if settings:
@@ -128,23 +149,46 @@ class Household:
                     device.reason = "switched off, but for frost protection"
         return device
 
-    async def change(self, device_id: str, change: Change) -> None:
-        """Raises InputError with a sentence for the occupant."""
+    def needless_boost(self, board_id: bytes) -> str | None:
+        """Why a boost would do nothing now, if that is so."""
+        board, known = self._roster.boards.get(board_id), self._known.get(board_id)
+        if board is None:
+            return None
+        if board.report.reason < messages.LOCKED:
+            return "It is off for safety, and a boost cannot start it."
+        if known and known.outcome and known.outcome.mode == "off":
+            return "It is switched off. Switch it on first."
+        if board.report.reason != messages.SATISFIED and board.level < 1:
+            return None
+        if board.report.flags & messages.COOLS:
+            return "It is cool enough already, so a boost would do nothing. Lower the set point."
+        return "It is warm enough already, so a boost would do nothing. Raise the set point."
+
+    async def change(self, device_id: str, change: Change, *, planned: bool = False) -> None:
+        """Raises InputError with a sentence for the occupant. A plan's change is `planned`."""
         try:
             board_id = bytes.fromhex(device_id)
         except ValueError:
             raise InputError("only a board takes changes, and it is named by its id") from None
         boards = self._boards.enrolled.items()
         board_id = next((id for id, each in boards if each.known_as == board_id.hex()), board_id)
-        outcome = await self._wishes.ask(
-            board_id,
-            set_mc=None if change.set_c is None else round(change.set_c * 1000),
-            mode=change.mode,
-            boost_s=change.boost_s,
-            pause_s=change.pause_s,
-            resume=change.resume,
-        )
+        if planned and board_id in self._changing:
+            raise InputError("a change is under way, which the plan has not seen and could undo")
+        self._changing.append(board_id)
+        try:
+            outcome = await self._wishes.ask(
+                board_id,
+                set_mc=None if change.set_c is None else round(change.set_c * 1000),
+                mode=change.mode,
+                boost_s=change.boost_s,
+                pause_s=change.pause_s,
+                resume=change.resume,
+            )
+        finally:
+            self._changing.remove(board_id)
         self._keep(board_id, outcome)
+        for tell in () if planned else self.on_change:
+            tell(self.key(board_id), change)
 
     async def close(self) -> None:
         for task in self._asking.values():

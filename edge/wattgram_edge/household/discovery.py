@@ -11,11 +11,17 @@ __all__ = ["BOOST_MODE", "NORMAL_MODE", "configs", "config_topics", "slug", "sta
 
 # A water heater's modes have to be ones that Home Assistant knows.
 NORMAL_MODE, BOOST_MODE = "eco", "high_demand"
+# A longer pause counts as being away.
+_AWAY_S = 86_400
 _ENTITIES = (
     ("water_heater", "control"),
     ("climate", "control"),
     ("switch", "pause"),
+    ("switch", "away"),
     ("sensor", "power"),
+    ("sensor", "energy"),
+    ("sensor", "returned"),
+    ("sensor", "hot_water"),
     ("sensor", "reason"),
     ("sensor", "charge"),
     ("binary_sensor", "alarm"),
@@ -66,19 +72,24 @@ def configs(prefix: str, site: str, device: Device) -> dict[str, bytes]:
 def state(device: Device) -> bytes:
     fields = device.model_dump(include={"online", "power_kw", "charge_pct", "reason", "alarms"})
     fields["temperature_c"] = device.temperature_c and round(device.temperature_c, 1)
+    fields["hot_water_l"] = device.hot_water and device.hot_water.litres
+    fields["energy_kwh"] = round(device.energy_kwh, 2)
+    fields["returned_kwh"] = round(device.returned_kwh, 2)
     settings = device.settings
     # Home Assistant reads a null as "unknown", and logs a warning for a missing field.
-    fields |= dict.fromkeys(("set_c", "mode", "action", "preset", "pause"))
+    fields |= dict.fromkeys(("set_c", "mode", "action", "preset", "pause", "away"))
     if settings:
         mode = settings.mode
         if device.kind == "water_heater" and mode != "off":
             mode = BOOST_MODE if settings.boost_s else NORMAL_MODE
         running = "cooling" if device.cools else "heating"
+        away = settings.pause_s > _AWAY_S
         fields |= {
             "set_c": settings.set_c,
             "mode": mode,
             "action": running if device.on else "off" if mode == "off" else "idle",
-            "preset": "boost" if settings.boost_s else "none",
+            "preset": "boost" if settings.boost_s else "away" if away else "none",
+            "away": "ON" if away else "OFF",
             "pause": "ON" if settings.pause_s else "OFF",
         }
     return json.dumps(fields).encode()
@@ -98,7 +109,14 @@ def _entities(site: str, key: str, device: Device) -> dict[tuple[str, str], dict
         return topics.device_command(site, key, subject)
 
     measured = {"state_class": "measurement"}
+    # The counts start from zero with the gateway, which this class takes for a new meter.
+    counted = {
+        "device_class": "energy",
+        "state_class": "total_increasing",
+        "unit_of_measurement": "kWh",
+    }
     entities = {
+        ("sensor", "energy"): sensor("Energy", "energy_kwh", **counted),
         ("sensor", "power"): sensor(
             "Power", "power_kw", device_class="power", unit_of_measurement="kW", **measured
         ),
@@ -108,9 +126,21 @@ def _entities(site: str, key: str, device: Device) -> dict[tuple[str, str], dict
         entities["sensor", "charge"] = sensor(
             "Charge", "charge_pct", device_class="battery", unit_of_measurement="%", **measured
         )
+    if device.kind == "battery":
+        entities["sensor", "returned"] = sensor("Energy returned", "returned_kwh", **counted)
+    if device.kind == "water_heater":
+        entities["sensor", "hot_water"] = sensor(
+            "Hot water left",
+            "hot_water_l",
+            device_class="volume_storage",
+            unit_of_measurement="L",
+            **measured,
+        )
     if not (settings := device.settings):
         return entities
     entities["switch", "pause"] = sensor("Pause", "pause", command_topic=command("pause"))
+    # Home Assistant's MQTT water heater has no away mode of its own.
+    entities["switch", "away"] = sensor("Away", "away", command_topic=command("away"))
     entities["binary_sensor", "alarm"] = {
         "name": "Alarm",
         "device_class": "problem",
@@ -132,12 +162,15 @@ def _entities(site: str, key: str, device: Device) -> dict[tuple[str, str], dict
         **shown("mode_state_topic", "mode_state_template", "mode"),
     }
     if device.kind == "water_heater":
-        entities["water_heater", "control"] = control | {"modes": ["off", NORMAL_MODE, BOOST_MODE]}
+        entities["water_heater", "control"] = control | {
+            "modes": ["off", NORMAL_MODE, BOOST_MODE],
+            "power_command_topic": command("power"),
+        }
     else:
         entities["climate", "control"] = control | {
             "modes": settings.modes,
             "temp_step": 0.5,
-            "preset_modes": ["boost"],
+            "preset_modes": ["boost", "away"],
             "preset_mode_command_topic": command("preset"),
             **shown("preset_mode_state_topic", "preset_mode_value_template", "preset"),
             **shown("action_topic", "action_template", "action"),

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from wattgram_edge.household import discovery
 from wattgram_edge.household.config import HomeAssistantConfig
-from wattgram_edge.household.devices import Change, Household
+from wattgram_edge.household.devices import LONGEST_PAUSE_S, Change, Household
 from wattgram_edge.service.uplink import Uplink
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.mqtt import topics
@@ -137,6 +137,10 @@ class HomeAssistant:
                 return [boost]
             case "pause", "ON":
                 return [Change(pause_s=self._config.pause_s)]
-            case ("preset", "none") | ("pause", "OFF"):
+            case ("preset", "away") | ("away", "ON"):
+                return [Change(pause_s=LONGEST_PAUSE_S)]
+            case "power", "ON" | "OFF":
+                return [Change(mode="heat" if text == "ON" else "off")]
+            case ("preset", "none") | ("pause" | "away", "OFF"):
                 return [resume]
         raise InputError(f"{text!r} is not a value that it takes")

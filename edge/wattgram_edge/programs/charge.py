@@ -58,6 +58,11 @@ class Charge:
         return self._heated_mc, self._risen_mc
 
     @property
+    def lower_share(self) -> float:
+        """The part of a tank that its lower probe speaks for."""
+        return self._share(_LOWER_SHARE)
+
+    @property
     def must_not_wait(self) -> bool:
         """Whether any wait for heat is likely to end in a cold shower."""
         return self.needy or self.wary_s > 0

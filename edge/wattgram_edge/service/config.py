@@ -20,6 +20,7 @@ class HistoryConfig(BaseModel):
 
     step_s: int = Field(default=10, ge=1, le=3600)
     keep_days: int = Field(default=30, ge=1, le=3660)
+    device_days: int = Field(default=400, ge=0, le=3660)
     write_every_s: int = Field(default=300, ge=1, le=3600)
 
 

@@ -169,7 +169,7 @@ class Core:
             self._next_write = None
             return await self.store.write()
 
-    async def _save_within_budget(self) -> bool:
+    async def save_within_budget(self) -> bool:
         """Say whether the write worked in good time."""
         if self._prompt_writes >= 1:
             self._prompt_writes -= 1
@@ -238,7 +238,7 @@ class Core:
             self._keep_events(now, self._events)
         status = self.status(now)
         if self._forecasts.collect(now):
-            self._spawn(self._save_within_budget())
+            self._spawn(self.save_within_budget())
         self._recorder.sample(now.utc_s, status)
         return status
 
@@ -291,7 +291,7 @@ class Core:
         await self._confirm_saved()
 
     async def _confirm_saved(self) -> None:
-        if self.store.has_unsaved_requests and not await self._save_within_budget():
+        if self.store.has_unsaved_requests and not await self.save_within_budget():
             raise Refused(
                 "unsaved",
                 "the latest changes are in force, but a restart would undo them: the database "

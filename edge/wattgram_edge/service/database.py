@@ -58,6 +58,22 @@ _MIGRATIONS = (
     ALTER TABLE boards ADD COLUMN settings TEXT NOT NULL DEFAULT '';
     ALTER TABLE boards ADD COLUMN alias BLOB;
     """,
+    """
+    CREATE TABLE usage (
+        start_s INTEGER NOT NULL,
+        device TEXT NOT NULL,
+        seen_s REAL NOT NULL,
+        wh REAL NOT NULL,
+        sensed_s REAL NOT NULL,
+        degree_s REAL NOT NULL,
+        priced_s REAL NOT NULL,
+        priced_wh REAL NOT NULL,
+        cost REAL NOT NULL,
+        thermostat_wh REAL NOT NULL,
+        thermostat_cost REAL NOT NULL,
+        PRIMARY KEY (start_s, device)
+    ) WITHOUT ROWID;
+    """,
 )
 
 

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 from wattgram_edge.programs.declarations import Declared
 from wattgram_edge.programs.forecast.history import MOST_SPELLS, Spell
 from wattgram_edge.service.database import Role, open_database
+from wattgram_edge.service.usage_table import UsageRow, add_rows, read_rows
 from wattgram_protocols.errors import InputError
 
 __all__ = ["KEPT_EVENTS", "REMEMBERED_IDS", "BoardRow", "PowerRow", "RequestRow", "Store"]
@@ -68,6 +69,7 @@ class _Changes(NamedTuple):
     history: dict[int, PowerRow]
     spells: dict[tuple[int, str], Spell]
     state: dict[str, str]
+    usage: dict[int, UsageRow]
 
 
 class Store:
@@ -81,7 +83,10 @@ class Store:
         self._history_rows = history_rows
         self._thread = ThreadPoolExecutor(1, "store")
         self._writing = asyncio.Lock()
-        self._waiting = _Changes({}, {}, {}, {}, {}, {}, {})
+        self._waiting = _Changes({}, {}, {}, {}, {}, {}, {}, {})
+        self._usage_number = 0
+        self.usage_days = 0
+        """How long the rows given to `put_usage` are kept."""
         self._is_open = False
         self.failure: str | None = None
 
@@ -139,6 +144,22 @@ class Store:
         ordered = sorted(rows.values())
         return ordered[-count:] if newest else ordered[:count]
 
+    async def usage(self, device: str, start_s: int, end_s: int) -> list[UsageRow]:
+        """A device's rows from `start_s` to before `end_s`, written or not."""
+        # During a write, a row could be found both on the disk and among those that wait.
+        async with self._writing:
+            rows = await self._reading(lambda: read_rows(self._database, device, start_s, end_s))
+            waiting = self._waiting.usage.values()
+            return rows + [
+                r for r in waiting if r.device == device and start_s <= r.start_s < end_s
+            ]
+
+    def put_usage(self, row: UsageRow) -> None:
+        """It is added to whatever that device already has for that hour."""
+        self._usage_number += 1
+        self._waiting.usage[self._usage_number] = row
+        _trim(self._waiting.usage)
+
     def put_board(self, board_id: bytes, row: BoardRow | None) -> None:
         self._waiting.boards[board_id] = row
 
@@ -170,7 +191,7 @@ class Store:
         async with self._writing:
             changes = _Changes._make(table.copy() for table in self._waiting)
             if not history:
-                changes = changes._replace(history={}, spells={})
+                changes = changes._replace(history={}, spells={}, usage={})
             if not any(changes):
                 return True
             try:
@@ -188,7 +209,7 @@ class Store:
             return True
 
     def _commit(self, changes: _Changes) -> None:
-        boards, requests, events, declared, history, spells, state = changes
+        boards, requests, events, declared, history, spells, state, usage = changes
         with self._database as database:
             for board_id, board in boards.items():
                 if board is None:
@@ -220,6 +241,8 @@ class Store:
                 database.execute("DELETE FROM declared")
                 database.executemany("INSERT INTO declared VALUES (?, ?, ?)", declared[None])
             database.executemany("REPLACE INTO state VALUES (?, ?)", state.items())
+            if usage:
+                add_rows(database, usage.values(), self.usage_days)
             if spells:
                 database.executemany(
                     "REPLACE INTO spells VALUES (?, ?, ?, ?, ?, ?, ?, ?)", spells.values()
@@ -231,8 +254,11 @@ class Store:
                 )
 
     async def _read(self, query: str, *values: int) -> list[Any]:
+        return await self._reading(lambda: self._database.execute(query, values).fetchall())
+
+    async def _reading(self, job: Callable[[], _T]) -> _T:
         try:
-            return await self._run(lambda: self._database.execute(query, values).fetchall())
+            return await self._run(job)
         except sqlite3.Error as error:
             raise InputError(
                 f"cannot read the database {self._path.name} ({error}). Restore it from a backup"

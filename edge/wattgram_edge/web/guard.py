@@ -17,7 +17,11 @@ HEADERS = {
     "frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
+    # A household's address is its secret.
+    "Referrer-Policy": "same-origin",
 }
+LINK = "link"
+"""A route with this part in its path needs no password, and must check the link itself."""
 _FREE_GUESSES = 10
 _GUESS_EVERY_S = 6.0
 _MOST_GUESSERS = 1000
@@ -33,7 +37,8 @@ class Guard:
     @web.middleware
     async def check(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         if self._password:
-            self._check_login(request, self._password)
+            if LINK not in request.match_info:
+                self._check_login(request, self._password)
         elif not is_loopback(_host(request)):
             # Another site's name can be made to resolve to this machine.
             raise web.HTTPForbidden(text="Open this page as localhost, or set a password_file.")

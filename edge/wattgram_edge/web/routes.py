@@ -1,32 +1,26 @@
 """What is served: the page, the state that it shows, an occupant's changes, and the metrics."""
 
+import unicodedata
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from importlib.resources import files
 from typing import TypeVar
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
-from pydantic import ValidationError
-from pydantic_core import to_json
 
-from wattgram_edge.household.devices import Change, Household
+from wattgram_edge.household.devices import Household
+from wattgram_edge.household.homes import Homes
 from wattgram_edge.programs.group import Group
 from wattgram_edge.service.clock import Now
 from wattgram_edge.service.core import Core
+from wattgram_edge.web import replies
+from wattgram_edge.web.households import HouseholdRoutes, change
 from wattgram_edge.web.metrics import Metrics
-from wattgram_protocols.errors import InputError
 from wattgram_protocols.mqtt.requests import EventsRequest
 
 __all__ = ["Routes"]
 
-_PAGE = {
-    "index.html": "text/html",
-    "style.css": "text/css",
-    "icon.svg": "image/svg+xml",
-    **dict.fromkeys(("app.js", "chart.js", "devices.js", "text.js"), "text/javascript"),
-}
 _CHART_S = 600
 _PER_PAGE = 24
 _EVENTS = EventsRequest(id="page", limit=5)
@@ -35,21 +29,23 @@ _Id = TypeVar("_Id", bound=Hashable)
 
 @dataclass(frozen=True)
 class Routes:
-    """A gateway gives its `household`, and a coordinator its `group`."""
+    """A gateway gives its `household` and `homes`, and a coordinator its `group`."""
 
     name: str
     core: Core
     household: Household | None = None
     group: Group | None = None
     refused_frames: Callable[[], Mapping[str, int]] = dict
+    homes: Homes | None = None
 
     def table(self, device_metrics: bool) -> list[web.RouteDef]:
         return [
             web.get("/", partial(_file, "index.html")),
-            *(web.get(f"/{name}", partial(_file, name)) for name in _PAGE),
+            *(web.get(f"/{name}", partial(_file, name)) for name in replies.FILES),
             web.get("/metrics", partial(self._metrics, device_metrics)),
             web.get("/page/state", self._state),
             web.post("/page/devices/{id}", self._change),
+            *(HouseholdRoutes(self.homes).table() if self.homes else ()),
         ]
 
     async def _state(self, request: web.Request) -> web.Response:
@@ -57,33 +53,33 @@ class Routes:
         score = core.recent.score(now)
         state: dict[str, object] = {
             "name": self.name,
+            "clock_s": now.monotonic_s,
             "status": core.status(now),
             "recent": core.recent.rows(now, _CHART_S),
             "score": score and score._asdict(),
         }
         if household := self.household:
             shown, state["paging"] = _page_of(household.names(), request)
-            state["devices"] = [household.device(id, name) for id, name in shown]
+            if self.homes:
+                homes = self.homes.links.homes()
+                paged = {id: homes[id] for id, _ in shown}
+                state |= HouseholdRoutes(self.homes).shown(paged, now, operator=True)
+            else:
+                state["devices"] = [household.device(id, name) for id, name in shown]
             state |= (await core.desk.perform(_EVENTS)).model_dump(include={"events"})
         if group := self.group:
             members = group.members()
             shown, state["paging"] = _page_of({id: str(id) for id in members}, request)
             state["gateways"] = [{"name": name, **members[id]._asdict()} for id, name in shown]
-        return web.Response(body=to_json(state), content_type="application/json")
+        return replies.json(state)
 
     async def _change(self, request: web.Request) -> web.Response:
         if self.household is None:
             raise web.HTTPNotFound(text="A coordinator knows no devices: use the gateway's page.")
-        try:
-            change = Change.model_validate_json(await request.read())
-            await self.household.change(request.match_info["id"], change)
-        except ValidationError as error:
-            problem = error.errors()[0]
-            cause = problem["msg"].removeprefix("Value error, ")
-            raise web.HTTPBadRequest(text=": ".join((*map(str, problem["loc"]), cause))) from None
-        except InputError as refusal:
-            raise web.HTTPConflict(text=str(refusal)) from None
-        return web.Response(status=204)
+        for id in self.household.names():
+            if request.match_info["id"] == self.household.key(id):
+                return await change(self.household, id, request)
+        raise web.HTTPConflict(text="No device with that id is enrolled here.")
 
     async def _metrics(self, by_device: bool, request: web.Request) -> web.Response:
         core, household, now = self.core, self.household, Now.read()
@@ -99,16 +95,20 @@ class Routes:
 
 
 async def _file(name: str, request: web.Request) -> web.Response:
-    body = (files(__package__) / "page" / name).read_bytes()
-    return web.Response(body=body, content_type=_PAGE[name], charset="utf-8")
+    return replies.file(name)
+
+
+def _letters(text: str) -> str:
+    """Case, accents, spaces and punctuation do not count in a search."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.casefold())))
 
 
 def _page_of(
     names: Mapping[_Id, str], request: web.Request
 ) -> tuple[list[tuple[_Id, str]], dict[str, int]]:
     """The ids and names that match `find`, by name, on the page asked for or the last."""
-    wanted, asked = request.query.get("find", "").casefold(), request.query.get("page", "")
-    found = [(id, name) for id, name in names.items() if wanted in name.casefold()]
+    wanted, asked = _letters(request.query.get("find", "")), request.query.get("page", "")
+    found = [(id, name) for id, name in names.items() if not wanted or wanted in _letters(name)]
     # By length first among names with one stem, so that "flat 2" comes before "flat 10".
     found.sort(key=lambda pair: (pair[1].casefold().rstrip("0123456789"), len(pair[1]), pair[1]))
     pages = max(1, -(-len(found) // _PER_PAGE))

@@ -49,10 +49,12 @@ In another terminal, poll a gateway, or take over from the script:
 """
 
 
-def pages(gateway_url: str | None, coordinator_url: str | None) -> str:
+def pages(gateway_urls: list[str | None], coordinator_url: str | None) -> str:
+    named = zip(gateway_urls, GATEWAYS, strict=True)
+    gateways = "\n".join(f'  {url}  the gateway "{name}"' for url, name in named)
     return f"""\
 In a browser, watch the heaters and boost one:
-  {gateway_url}  the gateway "{GATEWAYS[0]}"
+{gateways}
   {coordinator_url}  the coordinator
 
 Ctrl-C stops the demo. Waiting for the boards to join..."""

@@ -114,7 +114,7 @@ class _Demo:
         coordinator, gateways = await self._start_services(broker)
         # A coordinator that has just started grants nothing, which would waste the first scene.
         gathered_s = time.monotonic() + HEARD_S
-        say(pages(gateways[0].dashboard, coordinator.dashboard))
+        say(pages([gateway.dashboard for gateway in gateways], coordinator.dashboard))
         fleet = await self._start_boards(gateways)
         async with open_aggregator(broker) as aggregator:
             player = Player(aggregator, fleet, self.summary, self._scale)

@@ -19,6 +19,7 @@ from wattgram_protocols.link import messages
 CONTROL = "homeassistant/water_heater/wattgram_home/0000000000000001_control/config"
 PAUSE = "homeassistant/switch/wattgram_home/0000000000000001_pause/config"
 ALARM = "homeassistant/binary_sensor/wattgram_home/0000000000000001_alarm/config"
+SENSOR = "homeassistant/sensor/wattgram_home/0000000000000001_{}/config"
 DISCOVERY_TOPIC = r"homeassistant/\w+/[A-Za-z0-9_-]+/[A-Za-z0-9_-]+/config"
 
 
@@ -75,12 +76,41 @@ def test_a_heater_appears_and_its_commands_work(tmp_path, own_broker):
                 await assistant.publish(switch["command_topic"], "ON")
                 await assistant.shows(switch["state_topic"], switch["value_template"], "ON")
                 assert controller.occupant.pause_s > 86_000
+                away = await assistant.entity(PAUSE.replace("pause", "away"))
+                for text in "ON", "OFF":
+                    await assistant.publish(away["command_topic"], text)
+                    await assistant.shows(away["state_topic"], away["value_template"], text)
+                    assert (controller.occupant.pause_s > 29 * 86_400) == (text == "ON")
+                for text, mode in ("OFF", "off"), ("ON", "eco"):
+                    await assistant.publish(entity["power_command_topic"], text)
+                    await assistant.sees(entity, "mode_state", mode)
             gateway = entity["availability"][0]
             await assistant.shows(gateway["topic"], gateway["value_template"], "offline")
         assert all(re.fullmatch(r"[\w/-]+", topic) for topic, _ in listener.heard)
 
     with Mosquitto() as broker:
         asyncio.run(scenario(broker))
+
+
+def test_its_energy_counts_up_in_the_form_that_the_energy_dashboard_takes(tmp_path):
+    async def scenario(broker):
+        async with listening(broker.port, "#") as listener:
+            assistant = Assistant(listener)
+            async with home(tmp_path, ["Tank"], broker.url, home_assistant={}):
+                water = await assistant.entity(SENSOR.format("hot_water"))
+                await assistant.shows(water["state_topic"], water["value_template"], "330")
+                control = await assistant.entity(CONTROL)
+                await assistant.publish(control["mode_command_topic"], "high_demand")
+                energy = await assistant.entity(SENSOR.format("energy"))
+                await assistant.shows(energy["state_topic"], energy["value_template"], "0.01")
+                states = assistant.heard(energy["state_topic"])
+                return energy, [float(render(energy["value_template"], each)) for each in states]
+
+    with Mosquitto() as broker:
+        energy, counts = asyncio.run(scenario(broker))
+    form = energy["device_class"], energy["state_class"], energy["unit_of_measurement"]
+    assert form == ("energy", "total_increasing", "kWh")
+    assert counts[0] == 0 and counts == sorted(counts)
 
 
 def test_discovery_is_sent_again_at_a_birth_and_withdrawn_with_its_board(tmp_path):
@@ -166,5 +196,5 @@ def test_a_room_is_a_climate_entity_and_any_name_makes_a_sound_topic():
         configs |= discovery.configs(
             "homeassistant", "x", Device(id=name, name=name, kind="battery")
         )
-    assert len(configs) == 5 + 3 * 3
+    assert len(configs) == 7 + 3 * 5
     assert all(re.fullmatch(DISCOVERY_TOPIC, topic) for topic in configs)

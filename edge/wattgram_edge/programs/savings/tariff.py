@@ -69,6 +69,8 @@ class Tariff(BaseModel):
     per_kwh: _Price | None = None
     """Outside every period. Without it, only the prices that are sent count."""
     export_per_kwh: _Price = 0.0
+    currency: str | None = Field(default=None, pattern=r"^[A-Z]{3}$")
+    """Such as EUR. It only labels the page's figures."""
     timezone: str | None = None
     holidays: tuple[date, ...] = ()
     periods: tuple[Period, ...] = ()

@@ -1,10 +1,11 @@
-// Polls the service, and shows a gateway's site or a coordinator's group.
+// Polls the service, and shows a household's devices, a gateway's site or a coordinator's group.
 
 import { draw } from "./chart.js";
-import { showDevices } from "./devices.js";
-import { UNITS, element, kw, span, table } from "./text.js";
+import { dropRefusals, showDevices } from "./devices.js";
+import { read, seen } from "./gateway.js";
+import { UNITS, element, kw, pairs, span, table, write } from "./text.js";
 
-const EVERY_MS = 1000, PATIENCE_MS = 5000;
+const EVERY_MS = 1000, GONE = 410;
 const PROGRAMS = {
   thermostat: "No instruction: devices work as plain thermostats",
   limit: "Keeping under the limit",
@@ -22,10 +23,12 @@ const METHODS = {
   priority: "priority",
   market: "the retail market",
   transactive: "auction",
+  savings: "price",
 };
 
 const $ = (selector) => document.querySelector(selector);
-let unit = savedUnit(), page = 0, latest = 0;
+const rules = $("#rules");
+let unit = savedUnit(), page = 0, latest = 0, shown = 0, heard = null, ruled = "";
 
 function savedUnit() {
   const usual = navigator.language === "en-US" ? "F" : "C";
@@ -58,17 +61,28 @@ function figures({ status, score }) {
     maybe("PJM score", score.pjm_score, (value) => value.toFixed(3));
     maybe("Precision", score.pjm_precision, (value) => value.toFixed(3));
   }
-  return shown.map(([name, value]) => {
-    const pair = document.createElement("div");
-    pair.append(element("dt", name), element("dd", value));
-    return pair;
-  });
+  return pairs(shown);
 }
 
-function showSite({ devices, events, recent }) {
+function showCards(state, own) {
   $("#unit").hidden = false;
-  $("#unit").textContent = `Show ${UNITS[unit === "C" ? "F" : "C"].name}`;
-  showDevices($("#devices"), devices, UNITS[unit], refresh);
+  write($("#unit"), `Show ${UNITS[unit === "C" ? "F" : "C"].name}`);
+  showDevices($("#devices"), state, UNITS[unit], refresh, own);
+  if (String(state.rules) !== ruled) rules.replaceChildren(...pairs(state.rules ?? []));
+  ruled = String(state.rules);
+}
+
+function showHousehold(state) {
+  document.body.className = "household";
+  state.devices.sort((a, b) => (b.kind === "water_heater") - (a.kind === "water_heater"));
+  showCards(state, true);
+  const slot = $(".device .why");
+  if (rules.parentNode !== slot) slot.append(rules);
+}
+
+function showSite(state) {
+  const { events, recent } = state;
+  showCards(state, false);
   const hz = recent.findLast((row) => row[4] !== null)?.[4];
   $("#grid").hidden = !hz && !events.length;
   $("#frequency").toggleAttribute("hidden", !hz);
@@ -81,7 +95,7 @@ function showSite({ devices, events, recent }) {
     event.devices,
   ]);
   const heads = ["Event", "Reached", "Answer", "Devices"];
-  $("#events").replaceChildren(rows.length ? table(heads, rows) : element("p", "No events so far.", "reason"));
+  $("#events").replaceChildren(rows.length ? table(heads, rows) : element("p", "No events so far.", "faint"));
 }
 
 function showGroup({ gateways, status }) {
@@ -89,7 +103,7 @@ function showGroup({ gateways, status }) {
   const rows = sold.map(([service, value]) => [service, kw(value), kw(status.shortfall_kw[service])]);
   $("#reserves").hidden = false;
   $("#reserves div").replaceChildren(
-    rows.length ? table(["Service", "Allocated", "Shortfall"], rows) : element("p", "No services are sold now.", "reason"),
+    rows.length ? table(["Service", "Allocated", "Shortfall"], rows) : element("p", "No services are sold now.", "faint"),
   );
   $("#gateways").hidden = !gateways.length;
   $("#gateways").replaceChildren(
@@ -100,10 +114,8 @@ function showGroup({ gateways, status }) {
   );
 }
 
-function show(state) {
-  const { name, status, paging, devices, gateways } = state;
-  document.title = `${name} · Wattgram`;
-  $("#name").textContent = name;
+function showWhole(state) {
+  const { status, paging, devices, gateways } = state;
   $("#role").textContent = `Wattgram ${devices ? "gateway" : "coordinator"}`;
   $("#problems").replaceChildren(...status.problems.map((problem) => element("p", problem, "alarm")));
   $("#program").textContent = programText(status);
@@ -116,8 +128,8 @@ function show(state) {
   $("#find").hidden = paging.total < 7;
   $("#paging").hidden = paging.pages < 2;
   $("#paging span").textContent = `${page + 1} of ${paging.pages}`;
-  $("#back").disabled = !page;
-  $("#next").disabled = page + 1 >= paging.pages;
+  $("#back").setAttribute("aria-disabled", !page);
+  $("#next").setAttribute("aria-disabled", page + 1 >= paging.pages);
   $("#none").hidden = Boolean((devices ?? gateways).length);
   const empty = devices ? "No board is enrolled yet. A technician adds one with wattgram enrol." : "No gateway has joined.";
   $("#none").textContent = paging.total ? "Nothing has that name." : empty;
@@ -125,23 +137,30 @@ function show(state) {
 }
 
 async function refresh() {
-  const mine = ++latest, url = new URL("page/state", location.origin + location.pathname);
-  url.search = new URLSearchParams({ page, find: $("#find").value });
-  let state = null;
-  try {
-    const response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS) });
-    if (response.ok) state = await response.json();
-  } catch {
-    // The banner below says so.
-  }
-  if (mine !== latest) return;
-  $("#lost").hidden = Boolean(state);
+  const mine = ++latest;
+  const { data: state, error, status } = await read("state", { page, find: $("#find").value });
+  // Answers can overtake each other, and only a newer one may be shown.
+  if (mine < shown) return;
+  shown = mine;
+  if (state && seen.stale) dropRefusals();
+  seen.stale = !state;
   document.body.classList.toggle("stale", !state);
-  if (state) show(state);
+  const gone = status === GONE;
+  $("main").hidden = gone || !(state || heard);
+  const since = heard ? ` What you see is from ${heard.toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" })}.` : "";
+  write($("#lost"), state ? "" : gone ? error : `No answer from the service.${since}`);
+  if (!state) return;
+  seen.clock_s = state.clock_s;
+  heard = new Date();
+  document.title = `${state.name} · Wattgram`;
+  write($("#name"), state.name);
+  (state.status ? showWhole : showHousehold)(state);
 }
 
 function turn(to) {
-  page = to;
+  page = Math.max(0, to);
+  // What was asked for before is of another page.
+  shown = latest + 1;
   refresh();
 }
 

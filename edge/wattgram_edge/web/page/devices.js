@@ -1,107 +1,197 @@
-// A card for each device. Cards are updated in place, so that typing in one is not disturbed.
+// A card for each device. Cards are updated in place, and no control takes another's place, so
+// that typing, the focus and a second tap all stay where they were aimed.
 
-import { kw, span } from "./text.js";
+import { send } from "./gateway.js";
+import { History } from "./history.js";
+import { printLink } from "./links.js";
+import { decimal, degrees, kw, number, span, write } from "./text.js";
 
-const BOOST_S = 3600;
+const BOOST_S = 3600, SECOND_TAP_MS = 600, CONFIRMED_MS = 15000, REFUSED_MS = 60000;
+const LEGIONELLA_C = 50;
 const cards = new Map();
 
+function hotWater({ showers, at_least, litres }) {
+  if (!litres) return at_least ? "Running low" : "No hot water";
+  if (!showers) return at_least ? "Some hot water" : "Less than a shower";
+  return `${at_least ? "At least" : "About"} ${showers} shower${showers > 1 ? "s" : ""}`;
+}
+
+function measures({ hot_water, temperature_c, upper_c }, unit) {
+  const reading = upper_c === null ? `${degrees(temperature_c, unit)} at the probe` : `${degrees(upper_c, unit)} at the top`;
+  if (!hot_water.litres) return hot_water.at_least ? `${reading}. The top may still be hot.` : `${reading}.`;
+  const volume = unit.name === "°F" ? `${Math.round(hot_water.litres / 3.785)} US gallons` : `${hot_water.litres} L`;
+  return `${volume} when mixed to ${degrees(40, unit)}. ${reading}.`;
+}
+
 class Card {
-  constructor(id, refresh) {
-    this.id = id;
+  constructor(id, refresh, own) {
+    this.path = `devices/${encodeURIComponent(id)}`;
     this.refresh = refresh;
     this.root = document.querySelector("#device").content.firstElementChild.cloneNode(true);
-    this.input = this.part("input");
-    this.input.oninput = () => (this.edited = true);
-    this.part("form").onsubmit = (event) => {
-      event.preventDefault();
-      this.setTemperature();
+    this.history = new History(this.root, this.path, own);
+    this.part(".setting input").oninput = () => this.say("");
+    const submit = (selector, action) => {
+      this.part(selector).onsubmit = (event) => {
+        event.preventDefault();
+        this.once(selector, () => action(this.part(`${selector} input, ${selector} select`)));
+      };
     };
-    this.part(".boost").onclick = () => this.ask({ boost_s: BOOST_S });
-    this.part(".resume").onclick = () =>
-      this.ask(this.settings.mode === "off" ? { mode: "heat" } : { resume: true });
-    this.part(".pause").onchange = ({ target }) => {
-      this.ask({ pause_s: Number(target.value) });
-      target.value = "";
-    };
+    const click = (selector, action) => (this.part(selector).onclick = () => this.once(selector, action));
+    submit(".setting", (input) => this.setTemperature(input));
+    submit(".pause", ({ value, selectedOptions }) => this.ask({ pause_s: Number(value) }, `Paused for ${selectedOptions[0].text}.`));
+    submit(".hot-by", (input) => this.plan("hot_by", input, `It will be hot by ${input.value} every day.`));
+    submit(".away", (input) => this.plan("away_until", input, "It is paused, and will be ready for your return."));
+    click(".boost", () => this.ask({ boost_s: BOOST_S }, "Boosting for up to an hour."));
+    click(".resume", () => this.resume());
+    click(".no-hot-by", () => this.ask({ hot_by: null }, "It has no set time now.", "/plan"));
+    click(".make-link", () => this.makeLink());
+    click(".revoke-link", () => this.revokeLink());
   }
 
   part(selector) {
     return this.root.querySelector(selector);
   }
 
-  say(text, refused = false) {
-    this.part(".answer").textContent = text;
-    this.part(".answer").classList.toggle("refused", refused);
-  }
-
-  setTemperature() {
-    const { least_c, most_c } = this.settings, unit = this.unit;
-    const least = Math.ceil(unit.from(least_c) * 10) / 10, most = Math.floor(unit.from(most_c) * 10) / 10;
-    const wanted = this.input.valueAsNumber;
-    if (wanted >= least && wanted <= most) this.ask({ set_c: unit.to(wanted) });
-    else this.say(`Choose ${least} to ${most} ${unit.name}.`, true);
-  }
-
-  async ask(change) {
-    this.say("Asking the board…");
+  // One request at a time, and a double tap counts as one.
+  async once(selector, action) {
+    if (this.busy || (selector === this.last?.selector && performance.now() < this.last.until_ms)) return;
+    this.busy = true;
+    this.last = { selector, until_ms: performance.now() + SECOND_TAP_MS };
+    // The answer appears under the controls that were used.
+    this.part(selector).closest(".controls").append(this.part(".answer"));
     try {
-      const response = await fetch(new URL(`page/devices/${this.id}`, location.origin + location.pathname), {
-        method: "POST",
-        headers: { "Content-Type": "application/json" },
-        body: JSON.stringify(change),
-      });
-      this.say(response.ok ? "" : await response.text(), !response.ok);
-      if (response.ok) this.edited = false;
-    } catch {
-      this.say("No answer from the gateway. The change may not have been made.", true);
+      await action();
+    } finally {
+      this.busy = false;
     }
-    this.refresh();
   }
 
-  show(device, unit) {
-    const settings = (this.settings = device.settings);
-    if (unit !== this.unit) this.edited = false;
+  say(text, refused = false) {
+    write(this.part(".answer"), text);
+    this.part(".answer").classList.toggle("refused", refused);
+    this.said = text && { refused, at_ms: performance.now(), circumstances: this.circumstances };
+  }
+
+  async ask(body, confirmation, route = "", method = "POST") {
+    this.say("Asking…");
+    const { data, error } = await send(this.path + route, body, method);
+    this.say(error ?? confirmation, Boolean(error));
+    this.refresh();
+    return data;
+  }
+
+  setTemperature(input) {
+    const { least_c, most_c } = this.device.settings, unit = this.unit;
+    const least = Math.ceil(unit.from(least_c) * 10) / 10, most = Math.floor(unit.from(most_c) * 10) / 10;
+    const typed = input.value.trim(), wanted = decimal(typed);
+    input.value = "";
+    if (wanted >= least && wanted <= most) {
+      return this.ask({ set_c: unit.to(wanted) }, `The set point is now ${degrees(unit.to(wanted), unit)}.`);
+    }
+    this.say(`${typed ? `“${typed}” was not set. ` : ""}Choose ${number(least)} to ${number(most)} ${unit.name}.`, true);
+  }
+
+  resume() {
+    const { mode, boost_s, pause_s } = this.device.settings;
+    if (mode === "off") return this.ask({ mode: "heat" }, "Heating is switched on.");
+    if (boost_s || pause_s || this.device.away_until) return this.ask({ resume: true }, "It is back to normal.");
+    this.say("It is working normally.");
+  }
+
+  async plan(field, input, confirmation) {
+    if (!input.value) return this.say(field === "hot_by" ? "Choose a time." : "Choose a date and a time.", true);
+    await this.ask({ [field]: input.value }, confirmation, "/plan");
+    input.value = "";
+  }
+
+  async makeLink() {
+    const { household, has_link } = this.device;
+    if (has_link && !confirm(`Make a new link for ${household}? Its old one will stop working.`)) return;
+    const link = await this.ask({ page: new URL(".", location.origin + location.pathname).href }, "A link was made.", "/link");
+    if (link) printLink(link);
+  }
+
+  revokeLink() {
+    const { household, has_link } = this.device;
+    if (!has_link) return this.say("It has no link to revoke.");
+    if (confirm(`Revoke the link for ${household}?`)) return this.ask({}, "The link is revoked.", "/link", "DELETE");
+  }
+
+  show(device, unit, state) {
+    const { settings, hot_water } = (this.device = device);
+    if (unit !== this.unit) this.part(".setting input").value = "";
     this.unit = unit;
     this.root.classList.toggle("on", device.on);
-    this.part("h3").textContent = device.name;
-    this.part(".state").textContent = !device.online ? "Offline" : device.on ? `On, ${kw(device.power_kw)}` : "Off";
+    this.root.setAttribute("aria-label", device.name);
+    write(this.part("h3"), device.name);
+    write(this.part(".state"), !device.online ? "Offline" : device.on ? `On, ${kw(device.power_kw)}` : "Off");
     let level = "–";
-    if (device.temperature_c !== null) level = `${unit.from(device.temperature_c).toFixed(1)} ${unit.name}`;
+    if (device.temperature_c !== null) level = degrees(device.temperature_c, unit);
     if (device.charge_pct !== null) level = `${device.charge_pct.toFixed(0)} %`;
-    this.part(".level").textContent = level;
-    this.part(".reason").textContent = device.reason;
-    this.part(".alarm").textContent = device.alarms.join(" ");
-    this.part(".alarm").hidden = !device.alarms.length;
-    this.part(".setting").hidden = this.part(".wishes").hidden = !settings;
-    if (settings) this.showSettings(settings, unit);
+    write(this.part(".level"), hot_water ? hotWater(hot_water) : level);
+    this.part("meter").hidden = !hot_water;
+    this.part("meter").value = hot_water?.percent ?? 0;
+    write(this.part(".measures"), hot_water ? measures(device, unit) : "");
+    write(this.part(".reason"), `${device.reason[0].toUpperCase()}${device.reason.slice(1)}.`);
+    write(this.part(".next"), device.next ?? "");
+    const alarms = [...device.alarms];
+    if (device.kind === "water_heater" && settings?.set_c < LEGIONELLA_C) {
+      alarms.push(`Legionella can grow in water that is kept below ${degrees(LEGIONELLA_C, unit)}.`);
+    }
+    write(this.part(".alarm"), alarms.join(" "));
+    this.part(".wishes").hidden = !settings;
+    this.part(".plans").hidden = !settings || device.hot_by === undefined;
+    if (settings) this.showSettings(device, unit);
+    this.part(".link").hidden = !device.household;
+    write(this.part(".link p"), `${device.household} has ${device.has_link ? "a link" : "no link yet"}.`);
+    write(this.part(".make-link"), device.has_link ? "New link" : "Make a link");
+    this.part(".revoke-link").setAttribute("aria-disabled", !device.has_link);
+    this.history.show(state, unit);
+    this.ageAnswer([device.online, device.reason, settings?.set_c, settings?.mode, unit.name].join());
   }
 
-  showSettings(settings, unit) {
-    const value = String(Number(unit.from(settings.set_c).toFixed(1)));
-    if (!this.edited && this.input.value !== value) this.input.value = value;
-    this.part(".unit").textContent = unit.name;
-    let back = "";
-    if (settings.boost_s) back = `End boost (${span(settings.boost_s)} left)`;
-    if (settings.pause_s) back = `End pause (${span(settings.pause_s)} left)`;
-    if (settings.mode === "off") back = "Switch heating on";
-    this.part(".resume").textContent = back;
-    this.part(".resume").hidden = !back;
-    this.part(".boost").hidden = this.part(".pause").hidden = Boolean(back);
+  showSettings({ settings, kind, hot_by, away_until }, unit) {
+    write(this.part(".set"), degrees(settings.set_c, unit));
+    this.part(".setting input").placeholder = unit.name;
+    let wish = "";
+    if (settings.boost_s) wish = `Boost: ${span(settings.boost_s)} left.`;
+    if (settings.pause_s) wish = `Pause: ${span(settings.pause_s)} left.`;
+    if (away_until) wish = `Away until ${away_until}.`;
+    write(this.part(".wish"), wish);
+    write(this.part(".resume"), settings.mode === "off" ? "Switch heating on" : "Back to normal");
+    this.part(".resume").setAttribute("aria-disabled", !wish && settings.mode !== "off");
+    this.part(".hot-by").hidden = kind !== "water_heater";
+    this.part(".no-hot-by").setAttribute("aria-disabled", !hot_by);
+    write(this.part(".plans summary span"), hot_by ? `: hot by ${hot_by}` : "");
+  }
+
+  // A refusal goes when the device's circumstances change, and any answer goes in time.
+  ageAnswer(circumstances) {
+    this.circumstances = circumstances;
+    if (!this.said || this.busy) return;
+    const { refused, at_ms } = this.said;
+    const old = performance.now() - at_ms > (refused ? REFUSED_MS : CONFIRMED_MS);
+    if (old || (refused && circumstances !== this.said.circumstances)) this.say("");
   }
 }
 
-export function showDevices(holder, devices, unit, refresh) {
-  const ids = new Set(devices.map((device) => device.id));
+// The gateway is answering again, so what was said of its silence no longer holds.
+export function dropRefusals() {
+  for (const card of cards.values()) if (card.said?.refused) card.say("");
+}
+
+export function showDevices(holder, state, unit, refresh, own) {
+  const ids = new Set(state.devices.map((device) => device.id));
   for (const [id, card] of cards) {
     if (!ids.has(id)) {
       card.root.remove();
       cards.delete(id);
     }
   }
-  devices.forEach((device, place) => {
-    if (!cards.has(device.id)) cards.set(device.id, new Card(device.id, refresh));
+  state.devices.forEach((device, place) => {
+    if (!cards.has(device.id)) cards.set(device.id, new Card(device.id, refresh, own));
     const card = cards.get(device.id);
-    card.show(device, unit);
     if (holder.children[place] !== card.root) holder.insertBefore(card.root, holder.children[place] ?? null);
+    card.show(device, unit, state);
   });
 }

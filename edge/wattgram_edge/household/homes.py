@@ -1,0 +1,61 @@
+"""Runs what a gateway keeps for its households: their links, their plans and their history."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from typing import Self
+
+from wattgram_edge.household import plans
+from wattgram_edge.household.devices import Household
+from wattgram_edge.household.links import Links
+from wattgram_edge.household.usage import Usage
+from wattgram_edge.programs.site import Site
+from wattgram_edge.service.clock import Now
+from wattgram_edge.service.core import Core
+
+_log = logging.getLogger(__name__)
+
+
+class Homes:
+    """It works inside `async with`, while the core's store is open."""
+
+    def __init__(
+        self,
+        site: Site,
+        core: Core,
+        household: Household,
+        listed: Mapping[str, Sequence[str]],
+        keep_days: int,
+    ) -> None:
+        self.site, self.household, self._store = site, household, core.store
+        self.links = Links(household, listed, core.store, core.save)
+        self.plans = plans.Plans(site, household, core.store, core.save_within_budget)
+        self.usage = Usage(site, core.store, household.key, keep_days)
+        household.counted_kwh = self.usage.counted_kwh
+
+    async def __aenter__(self) -> Self:
+        state = await self._store.state()
+        self.links.restore(state)
+        self.plans.restore(state)
+        jobs = _repeat(1.0, self._sample), _repeat(plans.EVERY_S, self.plans.carry_out)
+        self._tasks = [asyncio.create_task(job) for job in jobs]
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        # More than once if need be: Python 3.11's wait_for can swallow a cancellation.
+        while running := [task for task in self._tasks if task.cancel()]:
+            await asyncio.wait(running, timeout=5)
+        self.usage.end_hour()
+
+    async def _sample(self, now: Now) -> None:
+        self.usage.sample(now)
+
+
+async def _repeat(every_s: float, job: Callable[[Now], Awaitable[None]]) -> None:
+    """Control does not depend on these jobs, so a failure is logged and stops nothing."""
+    while True:
+        await asyncio.sleep(every_s)
+        try:
+            await job(Now.read())
+        except Exception:
+            _log.exception("a job for the households has failed, and will be tried again")
