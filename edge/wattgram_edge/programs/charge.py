@@ -14,8 +14,8 @@ _STIRRED_SHARE = 0.9
 # What the first guess at the share weighs, and the most that the past does, in degrees of heating.
 _FIRST_MC = 2_000
 _REMEMBERED_MC = 200_000
-# Half way from the mains to 43 °C. With the upper probe this cold, the tap is about to be.
-_OUTRUN_MC = 29_000
+# Water below skin temperature feels cold. Once it is at the upper probe, the tap is next.
+_OUTRUN_MC = 35_000
 # A top that cools more slowly than in this time was left unheated, and was not drawn off.
 _ONE_DRAW_S = 3600.0
 _WARY_S = 28 * 86_400.0

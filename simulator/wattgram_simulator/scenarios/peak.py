@@ -51,7 +51,10 @@ def _shed(spec: Spec, surroundings: Surroundings, seed: int) -> tuple[Columns, W
             aggregator.forecast_kw("thermostats_kw", from_s, from_s + _HALF_HOUR_S)
             for from_s in range(0, DAY_S, _HALF_HOUR_S)
         ]
-        period = {"start": aggregator.time(start), "expires": aggregator.time(expires)}
+        period: dict[str, Any] = {
+            "start": aggregator.time(start),
+            "expires": aggregator.time(expires),
+        }
         answer = aggregator.request(op="shed", reduce_kw=spec.reduce_kw, **period)
         columns = play(fleet, DAY_S // _ROW_S, 1000 * _ROW_S, _PHYSICS_MS)
     columns["forecast_kw"] = np.repeat(forecast_kw, _HALF_HOUR_S // _ROW_S)
