@@ -46,7 +46,9 @@ class Plan:
             own = np.minimum(1, _surplus_kw(levers, now, self.start_s, count) / wanted_kw)
             costs = self.prices + own * np.minimum(0, export_per_mwh - self.prices)
             capacity_kwh = sum(map(_room_wh, tanks)) / 1000 / len(tanks)
-            self._rows = worth(costs, demand_kw / len(tanks), capacity_kwh, rated_kw).tolist()
+            at_risk = sum(bool(board.report.upper_mc) for board in tanks) / len(tanks)
+            rows = worth(costs, demand_kw / len(tanks), capacity_kwh, rated_kw, at_risk)
+            self._rows = rows.tolist()
 
     def worth(self, board: Board, time_s: float, full: bool = False) -> float | None:
         """Of more heat in a tank as it is now, or with `full` of the last that it can take."""

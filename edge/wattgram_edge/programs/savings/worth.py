@@ -17,11 +17,14 @@ _BURST_KWH = 1.5
 _SLOT_H = SLOT_S / 3600
 
 
-def worth(prices: Floats, demand_kw: Floats, capacity_kwh: float, rated_kw: float) -> Floats:
+def worth(
+    prices: Floats, demand_kw: Floats, capacity_kwh: float, rated_kw: float, at_risk: float = 1.0
+) -> Floats:
     """Return a row for each slot, with a value for each of `LEVELS` from empty to full.
 
     `prices` and one tank's `demand_kw` are by slot. A row is for heat bought in its slot, so it
-    rests on the later prices alone.
+    rests on the later prices alone. `at_risk` is the share of the tanks that have an upper probe. One
+    without it opts out as soon as a thermostat would start, so running low is no risk to it.
     """
     level_kwh = capacity_kwh / LEVELS
     kept = np.exp(-level_kwh / _BURST_KWH)
@@ -32,7 +35,7 @@ def worth(prices: Floats, demand_kw: Floats, capacity_kwh: float, rated_kw: floa
     heated = np.arange(LEVELS) + rated_kw * _SLOT_H / level_kwh
     bursts = np.minimum(1, demand_kw * _SLOT_H / _BURST_KWH)
     # Running low risks a cold shower. That is counted as paying a usual price once more.
-    risk = float(np.abs(prices).mean())
+    risk = at_risk * float(np.abs(prices).mean())
     rows = np.empty((len(prices), LEVELS))
     later = np.full(LEVELS, np.quantile(prices, 0.25))
     for slot in reversed(range(len(prices))):

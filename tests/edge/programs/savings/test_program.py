@@ -62,6 +62,11 @@ def test_it_is_a_thermostat_that_fills_up_before_a_peak_and_waits_through_it(hou
     assert (verdict(home(hour), asking(**tank)) == m.GRANT) == heats
 
 
+def test_a_tank_with_one_probe_is_not_topped_up_in_a_peak():
+    tank = {"temperature_mc": 50_000, "upper_mc": 0}
+    assert verdict(home(17.5, **tank), asking(**tank)) == m.NO_VERDICT
+
+
 def test_a_run_is_ended_when_the_peak_begins():
     site = home(16.9)
     assert verdict(site, running(**SHOWERED)) == m.NO_VERDICT
