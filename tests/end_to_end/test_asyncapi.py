@@ -18,6 +18,7 @@ from wattgram_protocols.mqtt.operations import OPERATIONS
 ROOT = Path(__file__).parents[2]
 PUBLISHED = json.loads((ROOT / "docs/asyncapi.json").read_text())
 FIELDS = {
+    "shed": {},
     "target": {"power_kw": 9},
     "limit": {"power_kw": 20},
     "regulation": {"swing": 0.5},

@@ -43,7 +43,9 @@ def write_config(folder, broker, name, top=""):
 class Heater:
     """Plays a 4.5 kW board that always wants a packet, over a real socket."""
 
-    def __init__(self, number):
+    def __init__(self, number, calling=False):
+        """Under a limit alone, only one whose thermostat is `calling` is sure to be started."""
+        self.temperature_mc = 48_900 if calling else 51_234
         self.id, self.key = number.to_bytes(8, "big"), bytes([number]) * 16
         self.packet = 0
         self.orders = []
@@ -83,7 +85,7 @@ class Heater:
             "packet": self.packet,
             "power_w": 4500 * on,
             "rated_w": 4500,
-            "temperature_mc": 51_234,
+            "temperature_mc": self.temperature_mc,
             "low_mc": 48_900,
             "set_mc": 52_000,
             "high_mc": 55_100,

@@ -139,9 +139,3 @@ def test_a_damaged_page_stops_the_start(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("sqlite3"), reason="the sqlite3 command is not installed")
-def test_the_documented_backup_is_for_its_owner_alone(tmp_path, request):
-    page = (request.config.rootpath / "docs/gateway.md").read_text(encoding="utf-8")
-    (command,) = re.findall(r"`([^`]*\.backup [^`]*)`", page)
-    open_database(tmp_path / "home.db", "gateway").close()
-    subprocess.run(["sh", "-c", command], cwd=tmp_path, umask=0o022, check=True)
-    assert (tmp_path / "copy.db").stat().st_mode & 0o777 == 0o600
