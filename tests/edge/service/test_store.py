@@ -1,8 +1,5 @@
 import asyncio
-import re
-import shutil
 import sqlite3
-import subprocess
 from contextlib import closing
 from datetime import UTC, datetime
 
@@ -136,6 +133,3 @@ def test_a_damaged_page_stops_the_start(tmp_path):
     path.write_bytes(path.read_bytes()[:-4096] + b"\xff" * 4096)
     with pytest.raises(InputError, match="damaged"):
         open_database(path, "gateway")
-
-
-@pytest.mark.skipif(not shutil.which("sqlite3"), reason="the sqlite3 command is not installed")

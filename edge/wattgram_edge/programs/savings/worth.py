@@ -23,8 +23,8 @@ def worth(
     """Return a row for each slot, with a value for each of `LEVELS` from empty to full.
 
     `prices` and one tank's `demand_kw` are by slot. A row is for heat bought in its slot, so it
-    rests on the later prices alone. `at_risk` is the share of the tanks that have an upper probe. One
-    without it opts out as soon as a thermostat would start, so running low is no risk to it.
+    rests on the later prices alone. `at_risk` is the share of the tanks that have an upper probe.
+    One without it opts out as soon as a thermostat would start, so running low is no risk to it.
     """
     level_kwh = capacity_kwh / LEVELS
     kept = np.exp(-level_kwh / _BURST_KWH)
