@@ -130,7 +130,7 @@ def test_one_board_cannot_fake_a_low_frequency(reason, liars, granted):
             site.report(5 + step / 20, id, idle(reason=reason, millihertz=59_000))
     site.tick(6)
     assert site.status(6).frequency_hz == (60 if granted else 59)
-    orders = site.report(6, 3, asking(millihertz=60_000, rated_w=9000))
+    orders = site.report(6, 3, asking(millihertz=60_000, rated_w=9000, temperature_mc=49_000))
     assert (orders[0].verdict == m.GRANT) == granted
 
 

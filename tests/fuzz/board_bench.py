@@ -65,7 +65,9 @@ class BoardBench:
         if self.hardware.reading_mc is not None:
             self._sensed_ms, self._sensed_mc = self.ms, self.hardware.reading_mc
             self.controller.sense(now_ms(), self._sensed_mc)
-        self.controller.measure(now_ms(), self.millihertz)
+        # The estimator is given its result, since the bench has no crossings to keep it locked.
+        estimator = self.app.loop.estimator
+        estimator.millihertz, estimator.restart = self.millihertz, lambda: None
         self.app.step()
         self._check_output(config)
         assert not [entry for entry in self.app.journal.entries if entry[1] == "error"]

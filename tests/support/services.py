@@ -43,9 +43,7 @@ def write_config(folder, broker, name, top=""):
 class Heater:
     """Plays a 4.5 kW board that always wants a packet, over a real socket."""
 
-    def __init__(self, number, calling=False):
-        """Under a limit alone, only one whose thermostat is `calling` is sure to be started."""
-        self.temperature_mc = 48_900 if calling else 51_234
+    def __init__(self, number):
         self.id, self.key = number.to_bytes(8, "big"), bytes([number]) * 16
         self.packet = 0
         self.orders = []
@@ -85,8 +83,9 @@ class Heater:
             "packet": self.packet,
             "power_w": 4500 * on,
             "rated_w": 4500,
-            "temperature_mc": self.temperature_mc,
-            "low_mc": 48_900,
+            "temperature_mc": 51_234,
+            # At its bound, so that its thermostat calls and a limit alone lets it start.
+            "low_mc": 51_234,
             "set_mc": 52_000,
             "high_mc": 55_100,
             "storage_wh_per_c": 290,

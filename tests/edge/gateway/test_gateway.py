@@ -29,7 +29,7 @@ def step_the_clock(monkeypatch, hours):
 def test_it_grants_within_its_limit_and_recalls_with_no_broker(tmp_path):
     async def main():
         config = gateway_config(tmp_path, f"mqtt://127.0.0.1:{free_port()}", limit_kw=5)
-        first, second, stranger = (Heater(number, calling=True) for number in (1, 2, 3))
+        first, second, stranger = (Heater(number) for number in (1, 2, 3))
         async with Gateway(config) as gateway:
             for heater in first, second:
                 assert await gateway.enrol(heater.id, heater.key, "Tank")
@@ -123,7 +123,7 @@ def test_a_restart_keeps_boards_instructions_and_ids(tmp_path):
 def test_after_a_restart_it_keeps_room_for_a_board_that_may_be_on(tmp_path):
     async def main():
         config = gateway_config(tmp_path, limit_kw=5)
-        running, waiting = Heater(1, calling=True), Heater(2, calling=True)
+        running, waiting = Heater(1), Heater(2)
         async with Gateway(config) as gateway, running.talking_to(gateway.address):
             for heater in running, waiting:
                 gateway.enrol(heater.id, heater.key, "Tank")

@@ -42,7 +42,7 @@ def test_recovery_is_gentle_and_ends():
     assert reference.program == "thermostat"
 
 
-@pytest.mark.parametrize("limit_kw, shares", [(None, [0, 0.25, 0.75, 1]), (900, [0, 0, 0, 0])])
+@pytest.mark.parametrize("limit_kw, shares", [(None, [0, 0.25, 0.75, 0]), (900, [0, 0, 0, 0])])
 def test_after_a_ramp_boards_return_to_their_thermostats_in_turn(limit_kw, shares):
     site = Site(PacketPolicy(heartbeat_s=600), limit_kw, Random(0))
     site.schedule.add("ramp", Ramp(1), 0, 100)
@@ -53,6 +53,8 @@ def test_after_a_ramp_boards_return_to_their_thermostats_in_turn(limit_kw, share
             site.tick(now)
         returned.append(sum(order.program == messages.USE_THERMOSTAT for order in orders) / 100)
     assert returned[1:] == pytest.approx(shares, abs=0.03)
+    # At the end they ask again, as thermostats under the usual ceiling.
+    assert site.levers.recovery.active and site.levers.guard.as_thermostats
 
 
 def test_the_ramp_limit_spreads_the_grants_after_a_long_denial():

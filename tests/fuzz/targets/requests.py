@@ -37,6 +37,7 @@ _FIELDS = {
     "regulation": {"baseline_kw": 12, "capacity_kw": 5, "swing": None, **_PERIOD},
     "arm": {"under_kw": 4, "over_kw": 4, "allow_wander": True, **_ARM, **_PERIOD},
     "baseline": {"profile_kw": [8, 12], "step_s": 300, **_PERIOD},
+    "shed": {"reduce_kw": None, "share": 0.5, **_PERIOD},
     "ramp": {"change_kw": None, "share": -0.3, **_PERIOD},
     "program": {"program": "transactive", **_PERIOD},
     "prices": {"per_mwh": [40, 900], "step_s": 300, **_PERIOD},

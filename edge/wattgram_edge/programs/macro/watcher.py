@@ -116,7 +116,11 @@ class Watcher:
         boards = [board for board in self._levers.roster if board.capacity_wh]
         reports = [board.report for board in boards]
         if len(boards) < _FEWEST_HEATERS or any(
-            not is_tank(each) or each.shift_mc or each.upper_mc or each.rated_w <= 0
+            not is_tank(each)
+            or each.flags & messages.COOLS
+            or each.shift_mc
+            or each.upper_mc
+            or each.rated_w <= 0
             for each in reports
         ):
             return []
