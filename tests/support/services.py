@@ -86,8 +86,8 @@ class Heater:
             "temperature_mc": 51_234,
             # At its bound, so that its thermostat calls and a limit alone lets it start.
             "low_mc": 51_234,
-            "set_mc": 52_000,
-            "high_mc": 55_100,
+            "set_mc": 54_334,
+            "high_mc": 57_434,
             "storage_wh_per_c": 290,
         }
         return messages.encode(messages.Report(**fields))
