@@ -1,5 +1,7 @@
 """A site's coming prices, its own solar counted in, and what heat in its tanks is worth."""
 
+import math
+
 import numpy as np
 
 from wattgram_edge.devices.resource import Kind
@@ -18,6 +20,8 @@ _SOLAR_DAYS = 3
 _PER_DAY = 86_400 // STEP_S
 # On a sunny day a site's tanks take their day's heat in about a quarter of it.
 _SUNNY_SHARE = 0.25
+# Tanks together may draw this many times their highest demand, or else this share of their rating.
+_OVER_PEAK, _LEAST_SHARE = 1.5, 1 / 3
 
 
 class Plan:
@@ -34,6 +38,8 @@ class Plan:
         self.prices: Floats = np.array(prices)
         self.usual = float(np.abs(self.prices).mean()) or 1.0
         """The size of a usual price, against which gains are judged."""
+        self.most_w = math.inf
+        """What the tanks may draw from the grid together, so that cheap hours make no new peak."""
         self._rows: list[list[float]] = []
         tanks = [b for b in levers.roster if b.capacity_wh and b.kind is Kind.WATER_HEATER]
         self.tanks = len(tanks)
@@ -46,6 +52,10 @@ class Plan:
             own = np.minimum(1, _surplus_kw(levers, now, self.start_s, count) / wanted_kw)
             costs = self.prices + own * np.minimum(0, export_per_mwh - self.prices)
             capacity_kwh = sum(map(_room_wh, tanks)) / 1000 / len(tanks)
+            most_kw = max(_OVER_PEAK * max(hot_water_kw), _LEAST_SHARE * rated_kw * len(tanks))
+            self.most_w = 1000 * most_kw
+            if not own.any():
+                rated_kw = min(rated_kw, most_kw / len(tanks))
             at_risk = sum(bool(board.report.upper_mc) for board in tanks) / len(tanks)
             rows = worth(costs, demand_kw / len(tanks), capacity_kwh, rated_kw, at_risk)
             self._rows = rows.tolist()

@@ -47,6 +47,8 @@ class Savings:
         self._swept_s = self._sweep_s = self._ticked_s = -math.inf
         self._waiting: dict[Board, None] = {}
         """Those that should run, and have found no room."""
+        self._others: list[Board] = []
+        """The devices that are no tanks."""
         self._started_s: dict[Board, float] = {}
         self._phase = levers.rng.random()
 
@@ -81,6 +83,7 @@ class Savings:
             slot_end_s = now + SLOT_S - (now - plan.start_s) % SLOT_S
             self._swept_s, self._sweep_s = now, min(quoted[1], slot_end_s)
             self._outlook, boards = None, list(levers.roster)
+            self._others = [board for board in boards if board.kind is not Kind.WATER_HEATER]
             self._started_s = {b: s for b, s in self._started_s.items() if now - s < _SUN_S}
         self._waiting.clear()
         told = levers.guard.resize(now, lambda board: self._size_w(now, board, plan))
@@ -115,7 +118,8 @@ class Savings:
         if board in levers.packets.requests:
             if not (self._heats(now, board, plan) if tank else self._bids(now, board)):
                 return moved
-            if levers.guard.switch(now, board, levers.rng.randint(*_PACKET_S)):
+            crowded = tank and not board.charge.must_not_wait and self._is_crowded(board, plan)
+            if not crowded and levers.guard.switch(now, board, levers.rng.randint(*_PACKET_S)):
                 self._started_s[board] = now
                 return True
             self._waiting[board] = None
@@ -126,6 +130,13 @@ class Savings:
             return moved
         goes_on = self._heats(now, board, plan) if tank else self._bids(now, board)
         return (not goes_on and levers.guard.switch(now, board)) or moved
+
+    def _is_crowded(self, board: Board, plan: Plan) -> bool:
+        """Whether the site already draws all that its tanks may. One can always run alone."""
+        levers = self._levers
+        drawn_w = levers.roster.power_w + levers.packets.granting_w + min(0.0, self._other_w)
+        others_w = sum(b.report.power_w for b in self._others if b.report.power_w > 0)
+        return max(0.0, drawn_w - others_w) + board.size_w > max(plan.most_w, board.size_w)
 
     def _heats(self, now: float, board: Board, plan: Plan) -> bool:
         running = bool(board.report.packet)

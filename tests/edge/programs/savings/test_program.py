@@ -106,6 +106,15 @@ def test_a_street_of_gateways_does_not_start_together_after_the_peak():
     assert max(np.histogram(starts_s, range(0, 4 * HOUR_S, 600))[0]) <= 4
 
 
+def test_a_sites_tanks_do_not_all_fill_at_once():
+    site = home(16.8)
+    for id in range(11):
+        site.report(1, id, idle(**WARM))
+    site.tick(2)
+    granted = [verdict(site, asking(**SHOWERED), 3, id) == m.GRANT for id in range(11)]
+    assert sum(granted) == 4
+
+
 def test_spare_solar_goes_into_the_tank_and_a_passing_cloud_does_not_stop_it():
     site = home(12, Tariff(per_kwh=0.3, export_per_kwh=0.02))
     assert verdict(site, asking(**WARM)) == m.NO_VERDICT
@@ -129,7 +138,7 @@ def test_a_limit_and_an_aggregators_target_outrank_it():
 
 
 @pytest.mark.parametrize(
-    ("hour", "more_mc", "raised"), [(16.8, 8000, 1), (16.8, 0, 0), (10, 8000, 0)]
+    ("hour", "more_mc", "raised"), [(16.8, 8000, 1), (16.8, 0, 0), (22, 8000, 0)]
 )
 def test_the_band_is_raised_before_a_peak_only_where_the_bounds_allow(hour, more_mc, raised):
     tank = {"temperature_mc": 55_000, "upper_mc": 55_000, "more_mc": more_mc}
