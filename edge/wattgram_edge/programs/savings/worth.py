@@ -43,6 +43,7 @@ def worth(
         after_burst = moves @ later + empties * (price + risk)
         rows[slot] = row = later + bursts[slot] * (after_burst - later)
         # Where heat is worth more than its price it is bought, as far as the element can give it.
-        after_heating = np.interp(heated, np.arange(LEVELS), row)
-        later = np.minimum(row, np.maximum(price, np.where(heated < LEVELS, after_heating, price)))
+        # A tank that can be filled in this slot would have bought its last kWh at this price.
+        after_heating = np.interp(heated, np.arange(LEVELS + 1), np.append(row, price))
+        later = np.minimum(row, np.maximum(price, after_heating))
     return rows
