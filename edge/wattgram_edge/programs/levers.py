@@ -126,9 +126,8 @@ class Levers:
         policy, report = self.packets.policy, board.report
         program = board.program = self.board_program
         if program == messages.USE_PACKETS and board.turn < self.reference.handed_back:
-            # One that calls for heat would start at once, so it waits for the guard.
-            calm = report.reason == messages.THERMOSTAT or not board.calling
-            free = calm and not self.guard.is_needed(board.heard_s)
+            # A vehicle or an appliance would start at once, so it waits for the guard.
+            free = board.kind.is_thermal and not self.guard.is_needed(board.heard_s)
             program = messages.USE_THERMOSTAT if free else program
         if board.id in self.guard.under_test:
             program = messages.USE_BIDS
