@@ -25,7 +25,7 @@ _RECOVERY_SHARE = 0.04
 _RECOVERY_HOURS = 0.5
 _LONGEST_RECOVERY_S = 24 * HOUR_S
 # Packets level the stores, so thermostats that all took over at once would cycle in step.
-_HAND_BACK_S = 2400.0
+_HAND_BACK_S = 3600.0
 
 
 class Reference:

@@ -38,7 +38,7 @@ def test_recovery_is_gentle_and_ends():
     assert (reference.program, reference.reference_kw) == ("recovery", pytest.approx(208))
     reference.surplus_kwh = 0
     reference.update(8000)
-    reference.update(10_401)
+    reference.update(11_601)
     assert reference.program == "thermostat"
 
 
@@ -47,7 +47,7 @@ def test_after_a_ramp_boards_return_to_their_thermostats_in_turn(limit_kw, share
     site = Site(PacketPolicy(heartbeat_s=600), limit_kw, Random(0))
     site.schedule.add("ramp", Ramp(1), 0, 100)
     returned = []
-    for now in 0, 100, 700, 1900, 2600:
+    for now in 0, 100, 1000, 2800, 3800:
         for _ in range(2):
             orders = [site.report(now, board, reports.idle())[0] for board in range(100)]
             site.tick(now)
