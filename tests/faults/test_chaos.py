@@ -13,13 +13,14 @@ from support.mosquitto import Mosquitto
 from support.services import listening, process, until, write_config
 from wattgram_edge.gateway import Gateway, GatewayConfig
 from wattgram_firmware.control.config import Config
-from wattgram_protocols.link import messages
 from wattgram_simulator.virtual.heater import Heater, HeaterSpec
 from wattgram_simulator.virtual.interpreter import find_micropython
 from wattgram_simulator.virtual.process import MicroPythonHeater
 
 LOCK_S, SPREAD_S = 4, 2
 SETTINGS = {"min_on_s": LOCK_S, "min_off_s": LOCK_S, "boot_spread_s": SPREAD_S, "request_s": 1}
+# A cold tank here opts out at once after a boot. Its wait after a power cut has tests of its own.
+SETTINGS["tank"] = False
 # For the time between a switch and our seeing it.
 SLACK_S = 1.5
 STORM_S = 45
@@ -60,9 +61,6 @@ class Board:
             self.on, self._switched_s = reading.on, now
             self.starts += reading.on
         assert not (self.on and reading.temperature_mc >= Config.trip_mc), f"{name} overheats"
-        if reading.reason == messages.WAITING:
-            # After a power cut a cold tank waits its turn, but only while it has a gateway.
-            self._booted_s = now
         free_s = max(self._switched_s, self._booted_s) + LOCK_S + SPREAD_S + 3 * SLACK_S
         cold = 0 < reading.temperature_mc < Config.low_mc - 500
         assert self.on or not cold or now < free_s, f"{name} is left cold"
