@@ -55,7 +55,7 @@ class Board:
         self.sized_w = 0
         """What the guard lets such a device draw on a packet. 0 is its rating."""
         self.own_band: OwnBand | None = None
-        self.own_index: int | None = None
+        self.own_index = 0
         """A program's shift of this band alone, as a ramping index."""
         self.heard_s = 0.0
         self.free_s = 0.0

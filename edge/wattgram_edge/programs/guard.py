@@ -24,12 +24,12 @@ from wattgram_protocols.link.messages import Signal, Threshold
 _URGENCY = attrgetter("urgency")
 _SET_POINT_URGENCY = 50
 _LAST_EIGHTH_URGENCY = 87
-# Every program goes over its choices more often than this.
 # A share of the rating. A smaller change is within a meter's noise.
 _LEAST_RESIZE = 0.02
 _LETTING_GO_S = 2700.0
 # Before a peak event: the time that topping up takes, and the time for which a room stays cool.
 _TOP_UP_S = 1200.0
+# Every program goes over its choices more often than this.
 _QUEUED_S = 20.0
 _ASK_AGAIN_S = 10.0
 _STOP_LEASE_S = 300
@@ -58,7 +58,7 @@ class Guard:
         turn: float = 0.0,
     ) -> None:
         """`turn`, from 0 to 1, is this site's place among others that act on the same event."""
-        self._turn, self._letting_go_s = turn, turn * _LETTING_GO_S
+        self._turn = turn
         self._filled: set[Board] = set()
         self.as_thermostats = True
         """False while there is a reason to start early: a reference, prices or a user's policy."""
@@ -131,7 +131,7 @@ class Guard:
             if self._lead.bounds(now):
                 self.queued[board] = _Queued(packet_s, now + _QUEUED_S)
                 return False
-        self._send(now, board, packet_s)
+        self._packets.switch(now, board, packet_s)
         return True
 
     def raise_by(self, now: float, wanted_w: float) -> list[Board]:
@@ -196,7 +196,7 @@ class Guard:
                 break
             granted_w -= size_w
             queued = self.queued.pop(board, None)
-            started.append(self._send(now, board, queued.packet_s if queued else 0))
+            started.append(self._packets.switch(now, board, queued.packet_s if queued else 0))
         return started
 
     def recalls(self, now: float) -> list[Board]:
@@ -266,12 +266,6 @@ class Guard:
             level_w = min(self._ramp_limit_w, self._roster.power_w + largest_w)
             self._ramp_limit_w = level_w + ramp_kw_per_min * 1000 * step_s / 60
 
-    def _send(self, now: float, board: Board, packet_s: int) -> Board:
-        packets = self._packets
-        if board in packets.requests:
-            return packets.grant(now, board, packet_s)
-        return packets.recall(now, board)
-
     def excess_w(self) -> float:
         """What must still be recalled to meet the limit.
 
@@ -284,7 +278,7 @@ class Guard:
     def _held_kw(self, now: float) -> float | None:
         """Under a peak event. With no coordinator, a small site lets go at a time of its own."""
         shedding = self._recovery.shedding
-        late = now < shedding.ended_s + self._letting_go_s and not self._lead.holds(now)
+        late = now < shedding.ended_s + self._turn * _LETTING_GO_S and not self._lead.holds(now)
         small = shedding.ceiling_kw * 1000 < self._roster.largest_w
         return 0.0 if shedding.held_kw is None and late and small else shedding.held_kw
 

@@ -152,7 +152,7 @@ class Levers:
             verdict,
             subject,
             packet_s,
-            board.index if self.index is None else self.index or board.own_index or 0,
+            board.index if self.index is None else self.index or board.own_index,
         )
         return SizedOrder(order, board.size_w) if board.power_range else order
 

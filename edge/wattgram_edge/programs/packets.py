@@ -162,9 +162,11 @@ class Packets:
             granted.append(self.switch(now, board))
         return granted
 
-    def switch(self, now: float, board: Board) -> Board:
+    def switch(self, now: float, board: Board, packet_s: int = 0) -> Board:
         """Take up one of the offers that `grantable` or `recallable` lists."""
-        return self.grant(now, board) if board in self.requests else self.recall(now, board)
+        if board in self.requests:
+            return self.grant(now, board, packet_s)
+        return self.recall(now, board)
 
     def grant(self, now: float, board: Board, packet_s: int = 0) -> Board:
         """Grant a standing request. Without a length, the policy draws one."""

@@ -315,7 +315,7 @@ class Site:
             self._method = name
             self.levers.packets.patient = False
             for board in self.roster:
-                board.own_index = None
+                board.own_index = 0
             self.program = self._make_program()
 
     def _make_program(self) -> Program:

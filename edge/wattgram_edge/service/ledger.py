@@ -88,9 +88,7 @@ class Ledger:
                 self._hold(now, instruction)
 
     def instruct(self, now: Now, request: InstructionRequest) -> Instruction:
-        start_s = request.start.timestamp() if request.start else now.utc_s
-        end_s = request.expires.timestamp() if request.expires else start_s
-        end_s += request.duration_s or 0
+        start_s, end_s = period_s(now, request)
         if end_s <= now.utc_s:
             raise Refused("expired", f"it ended before it came; {now.reading()}")
         if end_s - now.utc_s > LONGEST_S:
@@ -113,7 +111,7 @@ class Ledger:
         """Take an instruction, and drop the earlier ones of its kind that it leaves no use for."""
         new = self.instruct(now, request)
         # The instruction's own start is rounded, and may be a microsecond ahead.
-        start_s = request.start.timestamp() if request.start else now.utc_s
+        start_s, _ = period_s(now, request)
         for key, held in self._held.items():
             old = held.brief
             covered = start_s <= max(now.utc_s, old.start.timestamp())
@@ -159,6 +157,13 @@ class Ledger:
         lists = [name for name, value in instruction if isinstance(value, list)]
         brief = instruction.model_copy(update=dict.fromkeys(lists))
         self._held[key] = _Held(self._number, brief, instruction)
+
+
+def period_s(now: Now, request: InstructionRequest) -> tuple[float, float]:
+    """When it starts and ends, in Unix time."""
+    start_s = request.start.timestamp() if request.start else now.utc_s
+    end_s = request.expires.timestamp() if request.expires else start_s
+    return start_s, end_s + (request.duration_s or 0)
 
 
 def _for_schedule(accepted: Instruction) -> schedule.Instruction:

@@ -3,7 +3,7 @@
 from wattgram_edge.programs.group import Group
 from wattgram_edge.programs.site import Site
 from wattgram_edge.service.clock import Now
-from wattgram_edge.service.ledger import Ledger
+from wattgram_edge.service.ledger import Ledger, period_s
 from wattgram_protocols.mqtt.operations import Refused
 from wattgram_protocols.mqtt.requests import ShedRequest
 from wattgram_protocols.mqtt.results import Instruction
@@ -13,8 +13,7 @@ _FORECAST_S = 48 * 3600
 
 def accept(decisions: Site | Group, ledger: Ledger, now: Now, request: ShedRequest) -> Instruction:
     """An amount is kept as a share of the forecast, which means the same at every site."""
-    start_s = request.start.timestamp() if request.start else now.utc_s
-    end_s = request.expires.timestamp() if request.expires else start_s + (request.duration_s or 0)
+    start_s, end_s = period_s(now, request)
     start_s, ahead = max(start_s, now.utc_s), None
     if start_s < end_s <= now.utc_s + _FORECAST_S:
         ahead = decisions.prospect(now.monotonic_s, start_s - now.utc_s, end_s - start_s)

@@ -42,7 +42,6 @@ class Plan:
         """What the tanks may draw from the grid together, so that cheap hours make no new peak."""
         self._rows: list[list[float]] = []
         tanks = [b for b in levers.roster if b.capacity_wh and b.kind is Kind.WATER_HEATER]
-        self.tanks = len(tanks)
         if tanks and (fleet := levers.survey(now)):
             forecast, count = fleet.forecast, len(prices)
             hot_water_kw = np.subtract(forecast.demand_kw, forecast.rooms_kw).clip(0).tolist()

@@ -94,7 +94,7 @@ class Savings:
         if self._plan:
             self._plan = None
             for board in self._levers.roster:
-                board.own_index = None
+                board.own_index = 0
 
     def _renew(self, now: float, price: float) -> Plan:
         levers, plan = self._levers, self._plan
@@ -180,7 +180,7 @@ class Savings:
 
         The band only follows the water up. If it ran ahead, the board would opt out.
         """
-        report, before = board.report, board.own_index or 0
+        report, before = board.report, board.own_index
         worth = plan.worth(board, now + _LEAD_S * self._turn(board), full=True)
         worth = max(worth or -math.inf, plan.worth(board, now, full=True) or -math.inf)
         shift_mc = 0
