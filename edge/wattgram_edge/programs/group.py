@@ -2,15 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from wattgram_edge.programs.allocation.portfolio import Portfolio
-from wattgram_edge.programs.exchange import BATCH_EVERY_S, Lead
-from wattgram_edge.programs.forecast.plan import Fleet
-from wattgram_edge.programs.forecast.series import aged, flat, total
+from wattgram_edge.programs.exchange import Lead
+from wattgram_edge.programs.members import HEARD_S, Member, Members, Sums
 from wattgram_edge.programs.packets import WORTH_SWITCHING
 from wattgram_edge.programs.passing import Sender
 from wattgram_edge.programs.ramping import Bands, RampingIndex
@@ -18,67 +17,20 @@ from wattgram_edge.programs.recovery import Recovery
 from wattgram_edge.programs.reference import Reference
 from wattgram_edge.programs.schedule import Schedule
 from wattgram_edge.programs.shedding import Prospect, prospect
-from wattgram_edge.programs.status import Flexibility, Status, Totals
+from wattgram_edge.programs.status import Flexibility, Status, Totals, followed
 from wattgram_protocols.mqtt.battery import Battery
 from wattgram_protocols.mqtt.forecast import Forecast
 from wattgram_protocols.mqtt.group import Assignment, Batch, Share
 
-HEARD_S = BATCH_EVERY_S + 1
-"""Long enough for every gateway to be heard."""
+__all__ = ["HEARD_S", "Group", "Sums"]
 
-_SILENT_S = 4 * BATCH_EVERY_S
 _LEASE_S = 30.0
 _RENEW_S = 10.0
-_CONFIRM_S = 3.0
-_DESCRIBED_S = 40.0
 _INDEX_EVERY_S = 2.0
 _TOO_OLD = (
     "gateways too old to take prices, weather, a program or a shed from a coordinator: {}. "
     "Update them, or send those to each"
 )
-
-
-@dataclass(slots=True)
-class _Member:
-    batch: Batch
-    heard_s: float
-    renewed_s: float = -math.inf
-    leased: bool = False
-    bounded: bool = False
-    share: Share | None = None
-    """Sent, and not yet shown in a batch."""
-    spent: int = -1
-    """The last batch that a share has drawn on."""
-    told: int = -1
-    """The last batch that has had any share."""
-    forecast: Forecast | None = None
-    forecast_s: float = 0.0
-
-    def expected(self, now: float) -> Forecast:
-        if self.forecast:
-            return aged(self.forecast, now - self.forecast_s)
-        return flat(self.batch)
-
-
-@dataclass(slots=True)
-class Sums:
-    """Over every member, of the fields of a batch."""
-
-    devices: int = 0
-    power_kw: float = 0.0
-    opted_out_kw: float = 0.0
-    withheld_kw: float = 0.0
-    granting_kw: float = 0.0
-    recalling_kw: float = 0.0
-    stored_kwh: float = 0.0
-    capacity_kwh: float = 0.0
-    doubtful_kw: float = 0.0
-    other_kw: float = 0.0
-    shifted_kwh: float = 0.0
-    less_kwh: float = 0.0
-    more_kwh: float = 0.0
-    largest_kw: float = 0.0
-    """The highest, and not a sum."""
 
 
 class Group:
@@ -87,42 +39,34 @@ class Group:
     def __init__(self, limit_kw: float | None = None, solver: Executor | None = None) -> None:
         """Without a `solver`, services are allocated within the tick."""
         self.schedule = Schedule()
-        self._portfolio = Portfolio(self.schedule, solver, self._expect)
+        self._members = members = Members()
+        self._portfolio = Portfolio(self.schedule, solver, members.forecast)
         self.baselines = self._portfolio.baselines
         self.lead = Lead()
         """What a coordinator above is doing with this group."""
         self.responds = False
         """Whether the larger group that this one is part of has sold frequency response."""
         self._signal = 0.0
-        self._first_heard_s = math.inf
         self._gathered_s = -math.inf
-        self._reference = Reference(self.schedule, limit_kw, self._survey)
+        self._reference = Reference(self.schedule, limit_kw, members.survey)
         self.declarations = self._reference.declarations
-        self._recovery = Recovery(self._reference, self._survey)
+        self._recovery = Recovery(self._reference, members.survey)
         self._sender = Sender(self.schedule)
         self._ramping = RampingIndex()
         self._index, self._index_s = 0, -math.inf
-        self._members: dict[Hashable, _Member] = {}
 
     @property
     def gateways(self) -> int:
-        return len(self._members)
+        return len(self._members.heard)
 
     def members(self) -> dict[Hashable, Totals]:
-        batches = {gateway: member.batch for gateway, member in self._members.items()}
         return {
             gateway: Totals(batch.devices, batch.power_kw, batch.idle_kw, batch.running_kw)
-            for gateway, batch in batches.items()
+            for gateway, batch in self._members.batches().items()
         }
 
     def batch(self, now: float, gateway: Hashable, batch: Batch) -> None:
-        member = self._members.setdefault(gateway, _Member(batch, now))
-        member.batch, member.heard_s = batch, now
-        self._first_heard_s = min(self._first_heard_s, now)
-        if batch.forecast:
-            member.forecast, member.forecast_s = batch.forecast, now
-        if member.share and batch.answered == member.share.batch:
-            member.share = None
+        self._members.hear(now, gateway, batch)
 
     def expect(self, now: float) -> None:
         """After a start, share nothing out until every gateway has had time to be heard.
@@ -132,7 +76,7 @@ class Group:
         self._gathered_s = now + HEARD_S
 
     def drop(self, gateway: Hashable) -> None:
-        self._members.pop(gateway, None)
+        self._members.heard.pop(gateway, None)
 
     def tick(self, now: float, asked_kw: float = 0.0) -> list[tuple[Any, Share]]:
         """Return (gateway, share) pairs to send. Call four times a second, and on a new signal.
@@ -140,19 +84,14 @@ class Group:
         Under a coordinator of its own, the group rises only by `asked_kw`.
         """
         reference, lead = self._reference, self.lead
-        reference.joining = not self._members
+        reference.joining = not self._members.heard
         reference.update(now)
         self._sender.review()
-        for gateway in [g for g, each in self._members.items() if now - each.heard_s > _SILENT_S]:
-            self.drop(gateway)
-        for member in self._members.values():
-            if member.share and now - member.renewed_s > _CONFIRM_S:
-                # No batch has confirmed this share, so take it for lost.
-                member.share = None
+        self._members.expire(now)
         totals = self.totals()
         stored_kwh = totals.stored_kwh + totals.shifted_kwh
         reference.baseline.observe(now, totals.power_kw, stored_kwh, totals.capacity_kwh)
-        batches = {gateway: member.batch for gateway, member in self._members.items()}
+        batches = self._members.batches()
         assignments = self._portfolio.tick(now, batches, reference.limit_kw, self.responds)
         if self._portfolio.active:
             self._recovery.follow(now)
@@ -180,7 +119,7 @@ class Group:
 
         shares = []
         for gateway in dict.fromkeys([*grants, *recalls, *renewing]):
-            member = self._members[gateway]
+            member = self._members.heard[gateway]
             share = replace(
                 terms,
                 batch=member.batch.number,
@@ -196,29 +135,7 @@ class Group:
         return shares
 
     def totals(self) -> Sums:
-        """Shares that are on their way count as granted or recalled."""
-        sums = Sums()
-        for member in self._members.values():
-            batch = member.batch
-            sums.devices += batch.devices
-            sums.power_kw += batch.power_kw
-            sums.opted_out_kw += batch.opted_out_kw
-            sums.doubtful_kw += batch.doubtful_kw
-            sums.withheld_kw += batch.withheld_kw
-            sums.granting_kw += batch.granting_kw
-            sums.recalling_kw += batch.recalling_kw
-            sums.stored_kwh += batch.stored_kwh
-            sums.capacity_kwh += batch.capacity_kwh
-            sums.other_kw += batch.other_kw
-            sums.shifted_kwh += batch.shifted_kwh
-            sums.less_kwh += batch.less_kwh
-            sums.more_kwh += batch.more_kwh
-            if batch.largest_kw > sums.largest_kw:
-                sums.largest_kw = batch.largest_kw
-            if member.share:
-                sums.granting_kw += member.share.grant_kw
-                sums.recalling_kw += member.share.recall_kw
-        return sums
+        return self._members.totals()
 
     def room_kw(self, totals: Sums) -> float:
         limit_kw = math.inf if self._reference.limit_kw is None else self._reference.limit_kw
@@ -229,12 +146,11 @@ class Group:
 
     def services(self) -> tuple[str, ...]:
         """Those that any member offers."""
-        return tuple(
-            sorted({name for each in self._members.values() for name in each.batch.services})
-        )
+        batches = self._members.batches().values()
+        return tuple(sorted({name for batch in batches for name in batch.services}))
 
     def free_batches(self) -> list[Batch]:
-        return [batch for _, batch in self._free_members()]
+        return [batch for _, batch in self._members.free()]
 
     def status(self, now: float) -> Status:
         reference = self._reference
@@ -244,7 +160,7 @@ class Group:
         status = Status(
             devices=totals.devices,
             power_kw=power_kw,
-            program=self._followed(now),
+            program=followed(now, reference, self.lead, self._recovery),
             reference_kw=None if led else reference.reference_kw,
             limit_kw=limit_kw,
             baseline_kw=reference.baseline_kw,
@@ -261,41 +177,26 @@ class Group:
 
     def prospect(self, now: float, after_s: float, span_s: float) -> Prospect | None:
         """For a peak event. None until the gateways have been heard."""
-        fleet = self._survey(now)
+        fleet = self._members.survey(now)
         return fleet and prospect(fleet, self.spared_kw(), after_s, span_s)
 
     def spared_kw(self) -> float:
-        return sum(member.batch.spared_kw for member in self._members.values())
+        return sum(member.batch.spared_kw for member in self._members.heard.values())
 
     def problems(self, now: float) -> list[str]:
-        count = sum(member.batch.holds is None for member in self._members.values())
+        count = sum(member.batch.holds is None for member in self._members.heard.values())
         return [_TOO_OLD.format(count)] if count and self._sender.has_any else []
 
     def battery(self, now: float) -> Battery:
-        batteries = [member.batch.battery for member in self._members.values()]
-        return Battery.total([battery for battery in batteries if battery])
+        return self._members.battery()
 
     def forecast(self, now: float) -> Forecast:
-        return self._expect(now, self._members)
+        return self._members.forecast(now, self._members.heard)
 
     def flexibility(self, now: float) -> Flexibility:
         status = self.status(now)
-        batches = [member.batch for member in self._members.values()]
         room_kw = math.inf if status.limit_kw is None else status.limit_kw - status.power_kw
-        return Flexibility(
-            increase_kw=max(0.0, min(room_kw, sum(batch.idle_kw for batch in batches))),
-            decrease_kw=sum(batch.running_kw for batch in batches),
-            stored_kwh=sum(batch.stored_kwh for batch in batches),
-            capacity_kwh=sum(batch.capacity_kwh for batch in batches),
-        )
-
-    def _followed(self, now: float) -> str:
-        free = self._reference.reference_kw is None
-        if self._recovery.shedding.held_kw is not None:
-            return "shed"
-        if self.lead.steers(now) or (free and self.lead.holds(now)):
-            return "coordinator"
-        return "recovery" if self._recovery.binds(now) else self._reference.program
+        return self._members.flexibility(room_kw)
 
     def _lease(self, now: float, totals: Sums, short_kw: float) -> Share:
         """What every share is to say, besides its batch and its powers."""
@@ -321,24 +222,11 @@ class Group:
             return Share(0, _LEASE_S, bounds_only=True)
         return Share(0, 0.0)
 
-    def _expect(self, now: float, gateways: Iterable[Hashable]) -> Forecast:
-        return total([self._members[gateway].expected(now) for gateway in gateways])
-
-    def _survey(self, now: float) -> Fleet | None:
-        """None after a start, until every gateway has had time to be heard."""
-        described = all(member.forecast for member in self._members.values())
-        if now < self._first_heard_s + (HEARD_S if described else _DESCRIBED_S):
-            return None
-        totals = self.totals()
-        lack_kwh = totals.capacity_kwh - totals.stored_kwh
-        fleet = Fleet(self.forecast(now), totals.devices, totals.capacity_kwh, lack_kwh)
-        return fleet if totals.devices else None
-
     def _review(self, now: float, terms: Share) -> list[Hashable]:
         """Return the gateways whose lease is due."""
         renewing = []
         leased = terms.lease_s > 0
-        for gateway, member in self._members.items():
+        for gateway, member in self._members.heard.items():
             if not member.share and (
                 (member.leased, member.bounded) != (leased, bool(terms.bounds_only))
                 or (leased and now - member.renewed_s > _RENEW_S)
@@ -348,7 +236,7 @@ class Group:
                 renewing.append(gateway)
         return renewing
 
-    def _is_behind(self, member: _Member) -> bool:
+    def _is_behind(self, member: Member) -> bool:
         """Whether it lacks an instruction that is passed on. Each batch gets one answer."""
         return member.told != member.batch.number and self._sender.is_behind(member.batch)
 
@@ -357,12 +245,14 @@ class Group:
     ) -> list[tuple[Any, Share]]:
         """A new value of the signal goes out at once."""
         signal = self.schedule.signal(now)
-        told = self._members if signal != self._signal else assignments
+        told = self._members.heard if signal != self._signal else assignments
         self._signal = signal
         shares = []
-        behind = [gateway for gateway, member in self._members.items() if self._is_behind(member)]
+        behind = [
+            gateway for gateway, member in self._members.heard.items() if self._is_behind(member)
+        ]
         for gateway in dict.fromkeys([*told, *behind]):
-            member = self._members[gateway]
+            member = self._members.heard[gateway]
             member.renewed_s, member.share = -math.inf, None
             member.leased = member.bounded = False
             member.told = member.batch.number
@@ -370,18 +260,11 @@ class Group:
             shares.append((gateway, self._sender.add_to(now, share, member.batch)))
         return shares
 
-    def _free_members(self) -> list[tuple[Hashable, Batch]]:
-        return [
-            (gateway, member.batch)
-            for gateway, member in self._members.items()
-            if not member.share and member.spent != member.batch.number
-        ]
-
     def _grant(self, wanted_kw: float, room_kw: float) -> Counter[Hashable]:
         """Watts to grant at each gateway, the most urgent requests first."""
         offers = [
             (urgency, kw, gateway)
-            for gateway, batch in self._free_members()
+            for gateway, batch in self._members.free()
             for kw, urgency in batch.requests
         ]
         watts: Counter[Hashable] = Counter()
@@ -397,7 +280,7 @@ class Group:
         """Watts to recall at each gateway, the least urgent packets first."""
         offers = [
             (urgency, kw, gateway)
-            for gateway, batch in self._free_members()
+            for gateway, batch in self._members.free()
             for kw, urgency in batch.recallable
         ]
         watts: Counter[Hashable] = Counter()

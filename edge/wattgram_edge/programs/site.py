@@ -24,7 +24,7 @@ from wattgram_edge.programs.roster import Board
 from wattgram_edge.programs.savings.posting import Posting
 from wattgram_edge.programs.schedule import Method, Response
 from wattgram_edge.programs.shedding import Prospect, prospect
-from wattgram_edge.programs.status import Flexibility, Status
+from wattgram_edge.programs.status import Flexibility, Status, followed
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
 from wattgram_protocols.mqtt.battery import Battery
@@ -185,7 +185,7 @@ class Site:
         return Status(
             devices=len(self.roster.boards),
             power_kw=power_kw,
-            program=self._followed(now),
+            program=followed(now, reference, self.levers.lead, self.levers.recovery),
             reference_kw=None if led else reference.reference_kw,
             limit_kw=limit_kw,
             baseline_kw=None if led else reference.baseline_kw,
@@ -264,15 +264,6 @@ class Site:
         reference.other_kw = roster.other_w / 1000
         reference.joining = bool(roster.unheard_w or not roster.boards)
         reference.update(now)
-
-    def _followed(self, now: float) -> str:
-        levers = self.levers
-        free = levers.reference.reference_kw is None
-        if levers.recovery.shedding.held_kw is not None:
-            return "shed"
-        if levers.lead.steers(now) or (free and levers.lead.holds(now)):
-            return "coordinator"
-        return "recovery" if levers.recovery.binds(now) else levers.reference.program
 
     def _ramping_index(self, now: float) -> int | None:
         levers, roster, reference = self.levers, self.roster, self.levers.reference

@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from wattgram_edge.programs.exchange import Lead
+from wattgram_edge.programs.recovery import Recovery
+from wattgram_edge.programs.reference import Reference
+
 
 @dataclass(frozen=True, slots=True)
 class Status:
@@ -62,3 +66,12 @@ class Flexibility:
     stored_kwh: float
     """Energy that can be used before the boards opt out."""
     capacity_kwh: float
+
+
+def followed(now: float, reference: Reference, lead: Lead, recovery: Recovery) -> str:
+    """The `program` of a status."""
+    if recovery.shedding.held_kw is not None:
+        return "shed"
+    if lead.steers(now) or (reference.reference_kw is None and lead.holds(now)):
+        return "coordinator"
+    return "recovery" if recovery.binds(now) else reference.program
