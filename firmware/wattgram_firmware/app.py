@@ -4,6 +4,7 @@ Control comes first in every turn. An error in anything else is noted, and contr
 """
 
 import os
+import struct
 
 from wattgram_firmware.clock import now_ms, since_ms, sleep_ms
 from wattgram_firmware.console.shell import Console
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 _PERIOD_MS = const(5)
 # Types of message. Importing their names would keep link/wishes.py in the heap.
 _QUERY = const(4)
+_COUNT = const(9)
 _WISH = const(0x30)
 _READ = const(0x32)
 _CHANGE = const(0x33)
@@ -37,6 +39,7 @@ _CHANGED = b"\x36"
 _FIRST_UPDATE = const(0x20)
 _LAST_UPDATE = const(0x2F)
 _ABOUT_BOARD = b"\0"
+_ABOUT_ENERGY = b"\2"
 # A change to any of these restarts the link. That includes the board's name, because a gateway
 # asks for it only once in each connection.
 _LINK_SETTINGS = "key link ssid password country gateway port address baud name"
@@ -71,6 +74,8 @@ class App:
         self._transport: Transport | None = None
         self._link_settings: list[object] = []
         self._second_ms = now_ms()
+        # The energy since the boot, and the joules towards its next watt-hour.
+        self.wh = self._j = 0
         self._reason = self._state = self._alarms = 0
         self._was_linked = False
         self.apply()
@@ -143,6 +148,9 @@ class App:
                 self._updates.receive(payload)
             elif kind == _WISH or kind == _QUERY and payload[1:2] == _ABOUT_BOARD:
                 borrow("wattgram_firmware.answers").answer(self, payload, TAKES_SETTINGS)
+            elif kind == _QUERY and payload[1:2] == _ABOUT_ENERGY and self.loop.uplink:
+                count = struct.pack(">BII", _COUNT, self.journal.uptime_s, self.wh)
+                self.loop.uplink.send_payload(count)
             elif _READ <= kind <= _CHANGE:
                 borrow("wattgram_firmware.remote").answer(self, payload)
         except Exception as error:
@@ -161,6 +169,9 @@ class App:
         while since_ms(self._second_ms) >= 1000:
             self._second_ms = (self._second_ms + 1000) & TICKS_MASK
             journal.uptime_s += 1
+            self._j += controller.power_w()
+            self.wh += self._j // 3600
+            self._j %= 3600
         if controller.reason != self._reason or controller.output.state != self._state:
             self._reason, self._state = controller.reason, controller.output.state
             journal.add("on" if controller.output.state else "off", controller.reason)

@@ -1,13 +1,14 @@
 """The whole board on plain hardware, with a clock that the test moves."""
 
 import asyncio
+from types import SimpleNamespace
 
 import pytest
 
 from support.fake_hardware import FakeHardware
 from wattgram_firmware import clock
 from wattgram_firmware.app import App
-from wattgram_protocols.link import messages
+from wattgram_protocols.link import energy, messages
 from wattgram_protocols.link.compat import TICKS_MASK
 
 
@@ -117,3 +118,20 @@ def test_only_a_loss_of_power_lets_a_gateway_hold_a_cold_tank(tmp_path, lost_pow
     hardware = FakeHardware()
     hardware.lost_power = lost_power
     assert bool(App(hardware, f"{tmp_path}/").loop.controller.turn.left_ms) == lost_power
+
+
+@pytest.mark.parametrize(("meter_w", "wh"), [(None, 1500), (3001, 1000)])
+def test_it_counts_its_energy_with_no_gateway_and_tells_one_that_asks(board, meter_w, wh):
+    def count():
+        sent = []
+        board.app.loop.uplink = SimpleNamespace(send_payload=sent.append)
+        board.app._overhear(energy.QUERY)
+        board.app.loop.uplink = None
+        assert sent[0][0] == energy.COUNT
+        return energy.decode_count(sent[0])
+
+    board.run(200)
+    assert count() == (200, 0)
+    board.hardware.reading_mc, board.hardware.meter_w = 48_000, meter_w
+    assert board.run(1200, 1000)
+    assert count() == (1400, pytest.approx(wh, abs=3))

@@ -12,7 +12,11 @@ from wattgram_protocols.errors import InputError
 
 __all__ = ["compile_library", "library_sources", "root_files"]
 
-_HOST_ONLY = {"wattgram_protocols/link/gateway_end.py", "wattgram_firmware/ports.py"}
+_HOST_ONLY = {
+    "wattgram_protocols/link/energy.py",
+    "wattgram_protocols/link/gateway_end.py",
+    "wattgram_firmware/ports.py",
+}
 
 
 def library_sources() -> dict[str, Path]:
