@@ -23,7 +23,8 @@ def answer(board: "Answering", payload: bytes, abilities: int = 0) -> None:
     uplink, hardware = board.loop.uplink, board.hardware
     if not uplink:
         return
-    if payload[0] == wishes.WISH and len(payload) >= struct.calcsize(wishes.WISH_LAYOUT):
+    size = struct.calcsize(wishes.WISH_LAYOUT)
+    if payload[0] == wishes.WISH and len(payload) >= size:
         _, number, subject, amount = struct.unpack_from(wishes.WISH_LAYOUT, payload)
         # The link never delivers a frame after a later one, so only the last wish can come again.
         last_number, _ = board.wished
@@ -33,7 +34,8 @@ def answer(board: "Answering", payload: bytes, abilities: int = 0) -> None:
                 board.wished = number, ""
             except ValueError as refusal:
                 board.wished = number, str(refusal)
-        uplink.send_payload(_outcome(board))
+        with_tail = len(payload) > size and payload[size] == wishes.WITH_TAIL
+        uplink.send_payload(_outcome(board) + (_tail(board) if with_tail else b""))
     elif messages.decode(payload) == messages.Query(messages.ABOUT_BOARD, 0):
         texts = hardware.name, VERSION, board.settings.get("name")
         abilities |= hardware.abilities
@@ -42,11 +44,17 @@ def answer(board: "Answering", payload: bytes, abilities: int = 0) -> None:
 
 def _apply(board: "Answering", subject: int, amount: int) -> None:
     controller = board.loop.controller
-    if subject == wishes.SETPOINT:
+    if subject == wishes.HOLD and not amount:
+        controller.end_hold()
+    elif subject in (wishes.SETPOINT, wishes.HOLD):
         least, most = _reach(board)
         if not least <= amount <= most:
             raise ValueError("The set point takes %.1f to %.1f °C." % (least / 1000, most / 1000))
-        save(board, {"setpoint": amount}, "wish")
+        if subject == wishes.HOLD:
+            _hold(board, amount)
+        else:
+            save(board, {"setpoint": amount}, "wish")
+            controller.end_hold()
     elif subject == wishes.MODE:
         mode = table.MODES[amount] if 0 <= amount < len(table.MODES) else ""
         save(board, {"mode": mode}, "wish")
@@ -56,8 +64,30 @@ def _apply(board: "Answering", subject: int, amount: int) -> None:
         controller.wish(now_ms(), amount if subject == wishes.BOOST else 0, amount)
     elif subject == wishes.RESUME:
         controller.wish(now_ms())
+    elif subject == wishes.HYGIENE:
+        if not controller.config.hygiene:
+            raise ValueError("There is no hygiene cycle without a mixing valve.")
+        controller.hygiene.due_s = 0
     elif subject != wishes.NOTHING:
         raise ValueError("The board does not know this wish: update its firmware.")
+
+
+def _hold(board: "Answering", set_mc: int) -> None:
+    """Work to another set point for a while. It is not saved, so it cannot wear the flash."""
+    if not board.hardware.room:
+        raise ValueError("Only a room thermostat holds a set point.")
+    controller, row = board.loop.controller, board.settings.row("setpoint")
+    controller.elapse(now_ms())
+    config = controller.config
+    own = controller.own_band or (config.low_mc, config.set_mc, config.high_mc)
+    low_mc, own_mc, high_mc = own
+    config.set_mc = set_mc
+    config.low_mc = max(row.least, low_mc + set_mc - own_mc)
+    config.high_mc = min(row.most, high_mc + set_mc - own_mc)
+    controller.configure(controller.clock_ms, config)
+    controller.own_band = own
+    # The random part keeps a building's rooms from starting together when their gateway dies.
+    controller.hold.left_ms = (wishes.HOLD_S + controller.random_bits(10)) * 1000
 
 
 def _reach(board: "Answering") -> "tuple[int, int]":
@@ -75,5 +105,14 @@ def _outcome(board: "Answering") -> bytes:
     number, refusal = board.wished
     highest = len(board.settings.row("mode").least) - 1
     head = wishes.OUTCOME, number, occupant.boost_s, occupant.pause_s, config.mode, highest
-    temperatures = (config.set_mc, config.low_mc, config.high_mc) + _reach(board)
+    low_mc, set_mc, high_mc = controller.own_band or (config.low_mc, config.set_mc, config.high_mc)
+    temperatures = (set_mc, low_mc, high_mc) + _reach(board)
     return struct.pack(wishes.OUTCOME_LAYOUT, *(head + temperatures)) + refusal.encode()
+
+
+def _tail(board: "Answering") -> bytes:
+    controller = board.loop.controller
+    config, hygiene = controller.config, controller.hygiene
+    times = (hygiene.due_s, hygiene.since_s()) if config.hygiene else (-1, -1)
+    held_mc = config.set_mc if controller.own_band else 0
+    return b"\0" + struct.pack(wishes.TAIL_LAYOUT, held_mc, *times)

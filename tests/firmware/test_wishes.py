@@ -124,3 +124,47 @@ def test_the_range_that_it_tells_is_the_range_that_the_store_takes(make_app, roo
         app.settings.change({"setpoint": inside}, False)
         with pytest.raises(ValueError):
             app.settings.change({"setpoint": outside}, False)
+
+
+def tail(app):
+    sent = []
+    app.loop.uplink = SimpleNamespace(send_payload=sent.append)
+    app._overhear(struct.pack(wishes.WISH_LAYOUT + "B", wishes.WISH, 9999, 0, 0, wishes.WITH_TAIL))
+    return struct.unpack(wishes.TAIL_LAYOUT, sent[0][-12:])
+
+
+def test_a_held_set_point_is_never_saved_and_ends_by_itself(make_app, tmp_path):
+    app = make_app(room=True)
+    controller = app.loop.controller
+
+    def band():
+        return controller.comfort.low_mc, controller.comfort.set_mc, controller.comfort.high_mc
+
+    assert not any(wish(app, wishes.HOLD, 16_000 + step)[2] for step in range(200, -1, -1))
+    assert band() == (15_000, 16_000, 17_000) and tail(app) == (16_000, -1, -1)
+    assert not list(tmp_path.iterdir())
+    assert "takes 8.3 to 31.7" in wish(app, wishes.HOLD, 5_000)[2]
+    assert not wish(app, wishes.HOLD, 31_700)[2] and band() == (30_700, 31_700, 32_000)
+    for ending in (wishes.HOLD, 0), (wishes.SETPOINT, 20_000):
+        wish(app, wishes.HOLD, 16_000)
+        assert not wish(app, *ending)[2] and band() == (19_000, 20_000, 21_000)
+    wish(app, wishes.HOLD, 16_000)
+    controller.elapse(controller.clock_ms + 1_799_000)
+    assert band()[1] == 16_000
+    controller.elapse(controller.clock_ms + 1_025_000)
+    assert band() == (19_000, 20_000, 21_000)
+    assert "Only a room" in wish(make_app(), wishes.HOLD, 40_000)[2]
+
+
+def test_the_hygiene_cycle_can_be_brought_forward_only_behind_a_mixing_valve(make_app):
+    app = make_app()
+    assert "mixing valve" in wish(app, wishes.HYGIENE, 0)[2] and tail(app) == (0, -1, -1)
+    app.settings.change({"mixing_valve": 1})
+    app.loop.controller.configure(app.loop.controller.clock_ms, app.settings.config())
+    assert tail(app)[1] >= 3500 and tail(app)[2] == -1
+    assert not wish(app, wishes.HYGIENE, 86_400)[2] and tail(app) == (0, 0, -1)
+    hygiene = app.loop.controller.hygiene
+    hygiene.sense(61_000)
+    for seconds in 1800, 600:
+        hygiene.elapse(seconds, True, True)
+    assert tail(app) == (0, 7 * 86_400 - 600, 600)

@@ -16,6 +16,7 @@ _MODES = ("off", "heat", "cool")
 # Numbers and amounts stay small integers on a 32-bit board.
 _LARGEST = (1 << 30) - 1
 _HEAD = struct.calcsize(wishes.OUTCOME_LAYOUT)
+_TAIL = struct.calcsize(wishes.TAIL_LAYOUT)
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +32,11 @@ class Outcome:
     high_mc: int
     least_mc: int
     most_mc: int
+    held_mc: int | None = None
+    """A set point that stands in for `set_mc`, or 0. None from firmware that cannot hold one."""
+    hygiene_in_s: int = -1
+    hygiene_ago_s: int = -1
+    """Each is -1 where the board has no cycle, or does not say."""
 
 
 class Wishes:
@@ -55,6 +61,8 @@ class Wishes:
         boost_s: int | None = None,
         pause_s: int | None = None,
         resume: bool = False,
+        hold_mc: int | None = None,
+        hygiene: bool = False,
     ) -> Outcome:
         """Make one change, or with none only ask. Raises InputError on a refusal or silence."""
         if mode is not None and mode not in _MODES:
@@ -65,6 +73,8 @@ class Wishes:
             (wishes.BOOST, boost_s),
             (wishes.PAUSE, pause_s),
             (wishes.RESUME, 0 if resume else None),
+            (wishes.HOLD, hold_mc),
+            (wishes.HYGIENE, 0 if hygiene else None),
         )
         board = self._boards.enrolled.get(board_id)
         if board is None:
@@ -78,15 +88,18 @@ class Wishes:
             raise InputError(
                 f"{board.label} does not answer{doubt}: check its power, link and firmware version"
             ) from None
-        if refusal := payload[_HEAD:].decode(errors="replace"):
+        sentence, _, tail = payload[_HEAD:].partition(b"\0")
+        if refusal := sentence.decode(errors="replace"):
             raise InputError("".join(filter(str.isprintable, refusal)))
         _, _, boost, pause, now, highest, *mc = struct.unpack_from(wishes.OUTCOME_LAYOUT, payload)
         word = _MODES[now] if now < len(_MODES) else "unknown"
-        return Outcome(boost, pause, word, _MODES[: highest + 1], *mc)
+        more = struct.unpack_from(wishes.TAIL_LAYOUT, tail) if len(tail) >= _TAIL else ()
+        return Outcome(boost, pause, word, _MODES[: highest + 1], *mc, *more)
 
     async def _deliver(self, board_id: bytes, subject: int, amount: int) -> bytes:
         number = self._number = self._number % _LARGEST + 1
         wish = struct.pack(wishes.WISH_LAYOUT, wishes.WISH, number, subject, amount)
+        wish += bytes((wishes.WITH_TAIL,))
         answered: asyncio.Future[bytes] = asyncio.get_running_loop().create_future()
         self._waiting[board_id, number] = answered
         try:

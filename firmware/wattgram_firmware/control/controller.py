@@ -82,6 +82,9 @@ class Controller:
         # The gateway's ramping index, which shifts the band.
         self._index = 0
         self._shift = Timer()
+        # The saved low bound, set point and high bound, while `config` has a schedule's.
+        self.own_band: tuple[int, int, int] | None = None
+        self.hold = Timer()
         self._carry_on_s = 0
         # Whether a plain thermostat would be calling for the load to run.
         self.calling = False
@@ -99,6 +102,7 @@ class Controller:
             self.turn,  # a cold tank's wait after a loss of power
             self.lease,  # how long the gateway's program holds
             self._shift.then(self._end_shift),  # its shift of the band
+            self.hold.then(self.end_hold),  # its scheduled set point
             self.trigger.lease.then(self._place_band),  # its threshold on a relayed value
             self.relay.lease.then(self._disarm),  # its terms for the frequency relay
         )
@@ -111,6 +115,7 @@ class Controller:
             self.automaton.packet = 0
             self.calling = False
         self.config = config
+        self.own_band = None
         self.automaton.request_s = config.request_s
         self.upper = (self.upper or Upper(self.random_bits(10))) if config.probes > 1 else None
         self.safety.upper_mc = 0
@@ -161,6 +166,13 @@ class Controller:
         """Start a boost or a pause, or with neither end both."""
         self.elapse(now_ms)
         self.occupant.wish(boost_s, pause_s)
+
+    def end_hold(self) -> None:
+        """Go back to the saved set point."""
+        if self.own_band:
+            config = self.config
+            config.low_mc, config.set_mc, config.high_mc = self.own_band
+            self.configure(self.clock_ms, config)
 
     def measure(self, now_ms: int, millihertz: int) -> None:
         """Take the mains frequency, or 0 if it cannot be told."""

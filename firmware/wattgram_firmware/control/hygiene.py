@@ -23,6 +23,10 @@ class Hygiene:
         self._hot = False
         self._held_s = 0
 
+    def since_s(self) -> int:
+        """The age of the last cycle, or -1. Only one that was held puts the next so far off."""
+        return _EVERY_S - self.due_s if self.due_s > _RETRY_S else -1
+
     def sense(self, temperature_mc: int) -> None:
         self._hot = temperature_mc >= _HOT_MC
         self.heating = temperature_mc < (_ENOUGH_MC if self.heating else _REHEAT_MC)

@@ -10,6 +10,10 @@ WISH_LAYOUT = ">BIBi"
 # Type, number, boost_s, pause_s, mode, the highest mode, then in millidegrees the set point, its
 # bounds, and the least and most that it may be. A refusal's sentence follows.
 OUTCOME_LAYOUT = ">BIIIBBiiiii"
+# A wish that ends in this byte is answered with a zero byte and a tail after the sentence: the set
+# point that is held or 0, then the seconds until and since the hygiene cycle, or -1.
+WITH_TAIL = const(1)
+TAIL_LAYOUT = ">iii"
 
 # A wish's subject
 NOTHING = const(0)
@@ -18,3 +22,8 @@ MODE = const(2)
 BOOST = const(3)
 PAUSE = const(4)
 RESUME = const(5)
+HOLD = const(6)
+HYGIENE = const(7)
+
+# A set point that is held lasts this long, and up to 17 minutes more.
+HOLD_S = const(1800)

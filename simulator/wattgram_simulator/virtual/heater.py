@@ -28,12 +28,16 @@ Reading = namedtuple("Reading", "on reason temperature_mc millihertz")
 
 
 class Heater:
-    """A water heater and its board, in this process. It is the firmware's `Answering`."""
+    """A water heater and its board, in this process. It is the firmware's `Answering`.
+
+    With `tank` false in its settings, it heats a room.
+    """
 
     def __init__(self, spec: HeaterSpec) -> None:
         self._spec = spec
         config = self._config()
         self.hardware = VirtualHardware(Tank(config, spec.temperature_mc, spec.draw_w))
+        self.hardware.room = not config.tank
         self.journal = Journal()
         self.settings = _settings(config)
         self.wished = -1, ""
@@ -85,13 +89,14 @@ class Heater:
 
 def _settings(config: Config) -> Settings:
     """Kept in memory. A spec's temperatures must be ones that a real board would take."""
-    settings = Settings(None, False)
+    settings = Settings(None, not config.tank)
     values: dict[str, object] = {
         "mode": table.MODES[config.mode],
         "low": config.low_mc,
         "setpoint": config.set_mc,
         "high": config.high_mc,
-        "mixing_valve": int(config.hygiene or config.high_mc > table.UNMIXED_MC),
     }
+    if config.tank:
+        values["mixing_valve"] = int(config.hygiene or config.high_mc > table.UNMIXED_MC)
     settings.change(values)
     return settings

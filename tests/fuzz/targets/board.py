@@ -45,6 +45,7 @@ def seeds():
     update += [(updates.ASK, b""), (updates.KEEP, b"")]
     asked = (wishes.SETPOINT, 50_000), (wishes.SETPOINT, 22_000), (wishes.MODE, 2)
     asked += (wishes.BOOST, 600), (wishes.PAUSE, 600), (wishes.RESUME, 0), (wishes.MODE, 0)
+    asked += (wishes.HOLD, 17_000), (wishes.HYGIENE, 0)
     scripts = [
         [*started, wait(10), recall, wait(200), grant, extend, (READING, b"\x1f\x40"), wait(9)],
         [*started, (READING, b""), wait(25), (READING, b"\x01\x00"), wait(400)],
@@ -76,7 +77,7 @@ def check(data):
         for _ in range(6):
             bench.turn(_SILENCE_S * 1000 // 6)
         assert bench.controller.reason not in _LED, "still led after the gateway fell silent"
-        assert bench.controller.comfort.shift_mc == 0
+        assert bench.controller.comfort.shift_mc == 0 and not bench.controller.own_band
 
 
 def _perform(bench, action, body):
