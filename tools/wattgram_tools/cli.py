@@ -31,6 +31,7 @@ _EXTRA_BY_MODULE = {
     **dict.fromkeys(("matplotlib", "tqdm", "iotcore", "pvlib", "pandas"), "sim"),
     **dict.fromkeys(("gpiozero", "smbus2"), "pi"),
     "pymodbus": "modbus",
+    **dict.fromkeys(("openleadr", "lxml"), "openadr"),
     "distributed": "cluster",
     "esptool": "esp32",
 }

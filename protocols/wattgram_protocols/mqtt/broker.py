@@ -75,26 +75,35 @@ class Broker(BaseModel):
     def read_password(self) -> str | None:
         if self.password_file is None:
             return self.password.get_secret_value() if self.password else None
-        try:
-            return self.password_file.read_text(encoding="utf-8-sig").rstrip("\r\n")
-        except (OSError, UnicodeError) as error:
-            raise _unreadable("password file", self.password_file, error) from None
+        return read_secret("password file", self.password_file)
 
     def read_tls(self) -> ssl.SSLContext | None:
         if not self.uses_tls:
             return None
+        return read_tls(self.ca_file, self.certificate_file, self.key_file)
+
+
+def read_secret(what: str, file: Path) -> str:
+    try:
+        return file.read_text(encoding="utf-8-sig").rstrip("\r\n")
+    except (OSError, UnicodeError) as error:
+        raise _unreadable(what, file, error) from None
+
+
+def read_tls(ca_file: Path | None, certificate: Path | None, key: Path | None) -> ssl.SSLContext:
+    """A client's context, which verifies the server's certificate and name."""
+    try:
+        context = ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        raise _unreadable("CA file", ca_file, error) from None
+    if certificate:
         try:
-            context = ssl.create_default_context(cafile=self.ca_file)
+            # The empty passphrase keeps OpenSSL from prompting on a service's terminal.
+            context.load_cert_chain(certificate, key, password="")
         except OSError as error:
-            raise _unreadable("CA file", self.ca_file, error) from None
-        if self.certificate_file:
-            try:
-                # The empty passphrase keeps OpenSSL from prompting on a service's terminal.
-                context.load_cert_chain(self.certificate_file, self.key_file, password="")
-            except OSError as error:
-                files = f"{self.certificate_file} and {self.key_file or 'the key in it'}"
-                raise _unreadable("certificate", files, error) from None
-        return context
+            files = f"{certificate} and {key or 'the key in it'}"
+            raise _unreadable("certificate", files, error) from None
+    return context
 
 
 def _unreadable(what: str, where: object, error: Exception) -> InputError:
