@@ -31,6 +31,8 @@ FIELDS = {
     "services": {"ramp_kw": 1},
 }
 UNTIMED = {"signal": {"value": 0.5}, "cancel": {"all": True}, "battery": {"change_kw": 1}}
+REPEAT = {"at": "17:00", "days": ["mon"], "zone": "Europe/London", "skip": ["2030-01-07"]}
+UNTIMED["change"] = {"instruction": "shed", "set": {"repeat": REPEAT}, "sender": "ops"}
 
 
 def closed(schema):

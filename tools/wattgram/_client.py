@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack
 from typing import Any, Self, TypeVar
 
 import aiomqtt
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.mqtt import client
@@ -67,14 +67,24 @@ class Client:
 
         Raises `Refused` for an error in the answer, and `InputError` if no answer comes.
         """
+        connected = self._connected()
+        request = request_from({"id": client.new_id(), **fields})
+        return self._result(connected.ask(request, OPERATIONS[request.op].result))
+
+    def instructions(self) -> list[dict[str, Any]]:
+        """Every unexpired instruction in full, with its `occurrences`, the first to start first."""
+        return list(self._result(self._connected().instructions())["instructions"])
+
+    def _connected(self) -> client.Client:
         if self._client is None:
             raise InputError("the client is not connected: use it in a `with` block")
-        request = request_from({"id": client.new_id(), **fields})
+        return self._client
+
+    def _result(self, job: Coroutine[Any, Any, BaseModel]) -> dict[str, Any]:
         try:
-            result = self._wait_for(self._client.ask(request, OPERATIONS[request.op].result))
+            return self._wait_for(job).model_dump(mode="json")
         except aiomqtt.MqttError as error:
             raise InputError(f"lost the broker at {self._broker.url}: {error}") from None
-        return result.model_dump(mode="json")
 
     def _wait_for(self, job: Coroutine[Any, Any, _T]) -> _T:
         return asyncio.run_coroutine_threadsafe(job, self._loop).result()

@@ -65,7 +65,7 @@ class Standby:
             self._send("claim", claim.model_dump_json())
 
     def _digest(self) -> str:
-        ids = [str(each.id) for each in self._core.ledger.whole()]
+        ids = [f"{each.id}{each.revision or ''}" for each in self._core.ledger.whole()]
         return hashlib.sha256(repr(ids).encode()).hexdigest()[:16]
 
     def _send(self, subject: str, text: str) -> None:

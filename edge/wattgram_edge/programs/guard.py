@@ -13,6 +13,7 @@ from wattgram_edge.devices.resource import Kind
 from wattgram_edge.programs import fitness
 from wattgram_edge.programs.exchange import Lead
 from wattgram_edge.programs.frequency.reserve import Reserve
+from wattgram_edge.programs.leaving import Leavers
 from wattgram_edge.programs.packets import CONFIRM_S, WORTH_SWITCHING, Packets
 from wattgram_edge.programs.recovery import Recovery
 from wattgram_edge.programs.reference import Reference
@@ -60,6 +61,7 @@ class Guard:
         """`turn`, from 0 to 1, is this site's place among others that act on the same event."""
         self._turn = turn
         self._filled: set[Board] = set()
+        self.leavers = Leavers(reference.schedule, _LETTING_GO_S)
         self.as_thermostats = True
         """False while there is a reason to start early: a reference, prices or a user's policy."""
         self.at_limit = False
@@ -166,7 +168,7 @@ class Guard:
             board = self._roster.boards.get(id)
             if not board or not (running := board.report.packet) and not board.report.request:
                 continue
-            most_w = board.report.power_w + self.room_w(now)
+            most_w = board.report.power_w + self._room_for_w(now, board)
             if running and self._lead.holds(now):
                 # It cannot grow without the coordinator's grant.
                 most_w = min(most_w, board.size_w)
@@ -243,11 +245,17 @@ class Guard:
 
     def store_heat(self, now: float) -> None:
         """Before a peak event, have each store of heat call once, at a time of its own."""
+        self.leavers.update(now)
         coming = self._recovery.shedding.coming
         if coming is None:
             self._filled.clear()
             return
         for board in self._roster:
+            if self.leavers.by_event and self.leavers.has_left(board.key, coming):
+                if board in self._filled:
+                    self._filled.remove(board)
+                    board.calling = False
+                continue
             turn = (board.turn + self._turn) % 1
             if board.kind is Kind.WATER_HEATER:
                 lead_s = _TOP_UP_S + turn * (PREPARE_S - _TOP_UP_S)
@@ -283,7 +291,11 @@ class Guard:
         return 0.0 if shedding.held_kw is None and late and small else shedding.held_kw
 
     def _is_spared(self, now: float, board: Board) -> bool:
-        return board.charge.must_not_wait and self._held_kw(now) is not None
+        """Whether only the limit may hold it back."""
+        held = self._held_kw(now) is not None
+        if self.leavers.free and board.key in self.leavers.free:
+            return held or self._recovery.shedding.coming is not None
+        return board.charge.must_not_wait and held
 
     def _room_for_w(self, now: float, board: Board) -> float:
         return self.limit_room_w() if self._is_spared(now, board) else self.room_w(now)

@@ -4,8 +4,9 @@ Times are seconds on the caller's monotonic clock.
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from wattgram_edge.programs.instructions import (
     Instruction,
@@ -23,7 +24,8 @@ from wattgram_edge.programs.instructions import (
 
 __all__ = [
     "SIGNAL_LIFE_S", "Entry", "Instruction", "Limit", "Method", "Prices", "Profile", "Ramp",
-    "Regulation", "Response", "Schedule", "Services", "Target", "Weather", "internal_id",
+    "Regulation", "Response", "Schedule", "Services", "Source", "Target", "Weather",
+    "internal_id",
 ]  # fmt: skip
 
 SIGNAL_LIFE_S = 30.0
@@ -41,6 +43,13 @@ def internal_id(name: str) -> str:
     return name.ljust(129, ".")
 
 
+class Source(NamedTuple):
+    """The ids by which users and records know an entry."""
+
+    instruction: str
+    occurrence: str
+
+
 @dataclass(frozen=True, slots=True)
 class Entry:
     """An instruction and its period."""
@@ -49,6 +58,8 @@ class Entry:
     instruction: Instruction
     start_s: float
     end_s: float
+    source: Source | None = None
+    """None for one that no request made."""
 
 
 class Schedule:
@@ -63,6 +74,12 @@ class Schedule:
 
     def add(self, id: str, instruction: Instruction, start_s: float, end_s: float) -> None:
         self.entries.append(Entry(id, instruction, start_s, end_s))
+
+    def exchange(self, old: Collection[str], new: list[Entry]) -> None:
+        """Put `new` where the entries with these ids stood, or else at the end."""
+        place = next((n for n, e in enumerate(self.entries) if e.id in old), len(self.entries))
+        later = [entry for entry in self.entries[place:] if entry.id not in old]
+        self.entries = [*self.entries[:place], *new, *later]
 
     def cancel(self, id: str | None = None) -> list[str]:
         """Remove one instruction, or all, and return the ids removed."""

@@ -9,8 +9,11 @@ from datetime import UTC, datetime
 from typing import TypeVar
 
 from wattgram_edge.programs.group import Group
+from wattgram_edge.programs.passing import is_passed
+from wattgram_edge.programs.schedule import Entry
 from wattgram_edge.programs.site import TICK_S, Site
-from wattgram_edge.service import battery, shed
+from wattgram_edge.service import battery, changes, listing
+from wattgram_edge.service.attendance import Attendance
 from wattgram_edge.service.clock import Clock, Now
 from wattgram_edge.service.config import ServiceConfig
 from wattgram_edge.service.desk import Desk
@@ -19,14 +22,17 @@ from wattgram_edge.service.forecasts import ForecastBook
 from wattgram_edge.service.history import Recorder
 from wattgram_edge.service.ledger import Ledger
 from wattgram_edge.service.namesake import NamesakeWatch, fingerprint
+from wattgram_edge.service.notices import Notice, Outcome
+from wattgram_edge.service.passed import PassedBook
 from wattgram_edge.service.recent import Recent
 from wattgram_edge.service.roles import coordinator_handlers, gateway_handlers
+from wattgram_edge.service.shed import Sizing
 from wattgram_edge.service.store import Store
 from wattgram_edge.service.uplink import Uplink
 from wattgram_protocols.mqtt import topics
 from wattgram_protocols.mqtt.operations import Refused
 from wattgram_protocols.mqtt.requests import Request, SignalRequest
-from wattgram_protocols.mqtt.results import Flexibility, Status
+from wattgram_protocols.mqtt.results import Flexibility, Instruction, Status
 
 __all__ = ["Core"]
 
@@ -72,14 +78,20 @@ class Core:
         )
         self._recorder = recorder = Recorder(self.store, history.step_s)
         self.ledger = ledger = Ledger(decisions.schedule, self.store)
+        self.notices = notices = ledger.notices
+        self._passed = PassedBook(decisions.schedule, self.store, notices, config.coordinator)
+        self._sizing = Sizing(decisions, ledger)
+        self.attendance: Attendance | None = None
         self._forecasts = ForecastBook(decisions, self.store, clock.zone)
         self._events: EventBook | None = None
         if isinstance(decisions, Site):
             self._events = EventBook(decisions, self.store)
+            leavers = decisions.levers.guard.leavers
+            self.attendance = Attendance(leavers, self.store, notices, self._describe)
             own_handlers = gateway_handlers(decisions, ledger, self._events)
         else:
             own_handlers = coordinator_handlers(ledger)
-        self.desk = Desk(
+        self.desk: Desk = Desk(
             {
                 "status": lambda now, _: self.status(now),
                 "flexibility": lambda now, _: self.flexibility(now),
@@ -87,14 +99,17 @@ class Core:
                 "forecast": lambda now, _: self._forecasts.answer(now),
                 "history": lambda _, request: recorder.page(request),
                 "signal": ledger.signal,
+                "instructions": lambda now, asked: listing.page(self.listing(now), asked.after),
+                "change": lambda now, asked: changes.change(ledger, self.desk.handlers, now, asked),
                 "cancel": ledger.cancel,
                 **own_handlers,
-                "shed": lambda now, request: shed.accept(decisions, ledger, now, request),
+                "shed": self._sizing.accept,
             },
             ledger.has_seen,
             self._after_change,
             self._confirm_saved,
             clock,
+            notices.tell,
         )
         self.recent = Recent()
         suffix = f"-{instance}" if instance else ""
@@ -121,6 +136,9 @@ class Core:
         await self.store.open()
         now = self._clock.read()
         self.ledger.restore(now, await self.store.requests())
+        await self._passed.restore(now)
+        if self.attendance:
+            await self.attendance.restore(now)
         await self._forecasts.restore(now)
         if self._events:
             await self._events.restore(now)
@@ -147,7 +165,7 @@ class Core:
             _, running = await asyncio.wait(running, timeout=5)
         await self.settle()
         self._recorder.end_row()
-        self.ledger.drop_expired(self._clock.read())
+        self._follow_instructions(self._clock.read())
         self._forecasts.collect(self._clock.read())
         self._forecasts.keep_stores()
         if self._events:
@@ -204,6 +222,22 @@ class Core:
             **{name: getattr(totals, name) for name in totals.__slots__},
         )
 
+    def listing(self, now: Now) -> list[Instruction]:
+        """Every unexpired instruction in full, with those passed on, the first to start first."""
+        self.ledger.drop_expired(now)
+        return sorted(self.ledger.listing() + self._passed.listing(now), key=lambda i: i.start)
+
+    def _describe(self, now: Now, outcome: Outcome, entry: Entry) -> Notice:
+        book = self._passed if is_passed(entry) else self.ledger
+        return book.describe(now, outcome, entry)
+
+    def _follow_instructions(self, now: Now) -> bool:
+        """Return True if what a coordinator has passed on has changed, to be saved at once."""
+        self.ledger.drop_expired(now)
+        changed = self._passed.collect(now)
+        self.notices.follow(now, self._describe)
+        return changed
+
     def flexibility(self, now: Now) -> Flexibility:
         status = self._decisions.status(now.monotonic_s)
         return Flexibility(
@@ -236,8 +270,10 @@ class Core:
         self._recorded_s = now.monotonic_s
         if self._events:
             self._keep_events(now, self._events)
+        passed = self._follow_instructions(now)
+        self._sizing.review(now)
         status = self.status(now)
-        if self._forecasts.collect(now):
+        if self._forecasts.collect(now) or passed:
             self._spawn(self.save_within_budget())
         self._recorder.sample(now.utc_s, status)
         return status
@@ -287,6 +323,7 @@ class Core:
         if isinstance(request, SignalRequest):
             return
         _log.info("%s accepted %s", self._config.name, request.model_dump_json(exclude_none=True))
+        self._follow_instructions(self._clock.read())
         self._forecasts.collect(self._clock.read())
         await self._confirm_saved()
 

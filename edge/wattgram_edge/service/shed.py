@@ -1,32 +1,70 @@
-"""Accepts a peak event, and answers with what to expect of it."""
+"""Accepts a peak event, and says what to expect of it.
+
+An amount is kept as a share of the forecast, which means the same at every site.
+"""
+
+import math
 
 from wattgram_edge.programs.group import Group
 from wattgram_edge.programs.site import Site
+from wattgram_edge.service import occurrences
 from wattgram_edge.service.clock import Now
-from wattgram_edge.service.ledger import Ledger, period_s
+from wattgram_edge.service.ledger import Ledger
 from wattgram_protocols.mqtt.operations import Refused
 from wattgram_protocols.mqtt.requests import ShedRequest
-from wattgram_protocols.mqtt.results import Instruction
+from wattgram_protocols.mqtt.results import Instruction, Occurrence
 
-_FORECAST_S = 48 * 3600
+__all__ = ["Sizing"]
+
+_DAY_S = 86_400
+_FORECAST_S = 2 * _DAY_S
+# Also the wait after a start, in which the devices are heard.
+_REVIEW_S = 300.0
 
 
-def accept(decisions: Site | Group, ledger: Ledger, now: Now, request: ShedRequest) -> Instruction:
-    """An amount is kept as a share of the forecast, which means the same at every site."""
-    start_s, end_s = period_s(now, request)
-    start_s, ahead = max(start_s, now.utc_s), None
-    if start_s < end_s <= now.utc_s + _FORECAST_S:
-        ahead = decisions.prospect(now.monotonic_s, start_s - now.utc_s, end_s - start_s)
-    if request.reduce_kw and end_s > now.utc_s + _FORECAST_S:
-        raise Refused("too_far", "with reduce_kw it must end within 48 hours; give a share instead")
-    if request.reduce_kw and start_s < end_s:
-        if ahead is None:
+class Sizing:
+    """An occurrence beyond the forecast is sized by the same time of day, and again a day ahead."""
+
+    def __init__(self, decisions: Site | Group, ledger: Ledger) -> None:
+        self._decisions, self._ledger = decisions, ledger
+        self._review_s = math.inf
+
+    def accept(self, now: Now, request: ShedRequest) -> Instruction:
+        draft = self._ledger.draft(now, request)
+        first = occurrences.coming(draft, now.utc_s)[0]
+        sized = self._size(now, draft, first)
+        if sized is None and request.reduce_kw:
             raise Refused("unavailable", "no devices have been heard yet, so there is no forecast")
-        share = request.reduce_kw / max(request.reduce_kw, ahead.baseline_kw)
-        request = request.model_copy(update={"reduce_kw": None, "share": share})
-    accepted = ledger.instruct(now, request)
-    if ahead is None:
-        return accepted
-    expected_kw = min(ahead.most_kw, (request.share or 1) * ahead.baseline_kw)
-    figures = {"baseline_kw": round(ahead.baseline_kw, 3), "expected_kw": round(expected_kw, 3)}
-    return accepted.model_copy(update=figures)
+        if sized:
+            near = first.end.timestamp() <= now.utc_s + _FORECAST_S
+            draft = draft.model_copy(
+                update={"share": sized.share, "sized": sized if near else None}
+            )
+        return self._ledger.accept(now, draft)
+
+    def review(self, now: Now) -> None:
+        self._review_s = min(self._review_s, now.monotonic_s + _REVIEW_S)
+        if now.monotonic_s < self._review_s:
+            return
+        self._review_s = math.inf
+        for event in [each for each in self._ledger.listing() if each.op == "shed"]:
+            first = (event.occurrences or [])[0]
+            due = first.expected_kw is None and 0 < first.start.timestamp() - now.utc_s <= _DAY_S
+            if due and (sized := self._size(now, event, first)):
+                self._ledger.resize(now, event.id, sized)
+
+    def _size(self, now: Now, event: Instruction, occurrence: Occurrence) -> Occurrence | None:
+        """None while there is no forecast."""
+        after_s = max(0.0, occurrence.start.timestamp() - now.utc_s)
+        span_s = occurrence.end.timestamp() - now.utc_s - after_s
+        if after_s + span_s > _FORECAST_S:
+            after_s, span_s = after_s % _DAY_S, min(span_s, _DAY_S)
+        ahead = self._decisions.prospect(now.monotonic_s, after_s, max(1.0, span_s))
+        if ahead is None:
+            return None
+        share = occurrence.share
+        if event.reduce_kw:
+            share = event.reduce_kw / max(event.reduce_kw, ahead.baseline_kw)
+        expected_kw = min(ahead.most_kw, (share or 1) * ahead.baseline_kw)
+        figures = {"baseline_kw": round(ahead.baseline_kw, 3), "expected_kw": round(expected_kw, 3)}
+        return occurrence.model_copy(update={"share": share, **figures})

@@ -16,8 +16,14 @@ from wattgram_protocols.mqtt import topics
 from wattgram_protocols.mqtt.broker import Broker
 from wattgram_protocols.mqtt.connection import connect
 from wattgram_protocols.mqtt.operations import OPERATIONS, Refused
-from wattgram_protocols.mqtt.requests import EventsRequest, HistoryRequest, Request, StatusRequest
-from wattgram_protocols.mqtt.results import Events, Failure, History, Status
+from wattgram_protocols.mqtt.requests import (
+    EventsRequest,
+    HistoryRequest,
+    InstructionsRequest,
+    Request,
+    StatusRequest,
+)
+from wattgram_protocols.mqtt.results import Events, Failure, History, Instructions, Status
 
 __all__ = ["Client", "NoAnswer", "new_id", "open_client"]
 
@@ -83,6 +89,14 @@ class Client:
             whole.events += page.events
         whole.next = None
         return whole
+
+    async def instructions(self) -> Instructions:
+        """Fetch every page, and put the first to start first."""
+        whole = page = await self.ask(InstructionsRequest(id=new_id()), Instructions)
+        while page.next:
+            page = await self.ask(InstructionsRequest(id=new_id(), after=page.next), Instructions)
+            whole.instructions += page.instructions
+        return Instructions(instructions=sorted(whole.instructions, key=lambda each: each.start))
 
     async def _find(self) -> None:
         with suppress(TimeoutError):

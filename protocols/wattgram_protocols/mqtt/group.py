@@ -102,6 +102,9 @@ class Passed:
     """As an aggregator would send it, without its id and its times."""
     starts_in_s: float
     ends_in_s: float
+    instruction: str = "unnamed"
+    occurrence: str = "unnamed"
+    """The ids by which the coordinator knows it."""
 
 
 @dataclass(frozen=True, slots=True)

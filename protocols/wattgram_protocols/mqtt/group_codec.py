@@ -8,6 +8,7 @@ __all__ = ["decode_batch", "decode_share", "encode_batch", "encode_share"]
 
 _MOST_BYTES = 20_000
 _MOST_KW = 1e9
+_LONGEST_ID = 200
 _BATCH = TypeAdapter(Batch)
 _SHARE = TypeAdapter(Share)
 
@@ -58,6 +59,7 @@ def decode_share(payload: bytes) -> Share | None:
     sound &= abs(share.index or 0) <= 1000 and len(share.keep or ()) <= MAX_PASSED
     if passed := share.passed:
         sound &= _in_range([abs(passed.starts_in_s), passed.ends_in_s])
+        sound &= len(passed.occurrence) <= _LONGEST_ID
     return share if sound else None
 
 

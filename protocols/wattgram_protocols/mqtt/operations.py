@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
@@ -16,6 +16,7 @@ from wattgram_protocols.errors import InputError
 from wattgram_protocols.mqtt import requests, results
 from wattgram_protocols.mqtt.battery import BatteryRequest, BatteryResult
 from wattgram_protocols.mqtt.forecast import ForecastRequest, ForecastResult
+from wattgram_protocols.mqtt.repeat import Repeat
 from wattgram_protocols.mqtt.requests import InstructionRequest, Request, RequestId
 from wattgram_protocols.mqtt.services import ServicesRequest
 
@@ -53,11 +54,13 @@ OPERATIONS = {
     "forecast": Operation(ForecastRequest, ForecastResult, changes=False),
     "history": Operation(requests.HistoryRequest, results.History, changes=False),
     "events": Operation(requests.EventsRequest, results.Events, changes=False),
+    "instructions": Operation(requests.InstructionsRequest, results.Instructions, changes=False),
     **{
         kind.model_fields["op"].default: Operation(kind, results.Instruction, changes=True)
         for kind in _INSTRUCTIONS
     },
     "signal": Operation(requests.SignalRequest, results.SignalTaken, changes=True),
+    "change": Operation(requests.ChangeRequest, results.Instruction, changes=True),
     "cancel": Operation(requests.CancelRequest, results.Cancelled, changes=True),
 }
 
@@ -98,7 +101,7 @@ def request_from(fields: Mapping[str, object]) -> Request:
 
 def for_json(value: object) -> object:
     """A `default` for `json.dumps`."""
-    if isinstance(value, datetime):
+    if isinstance(value, date):
         return value.isoformat()
     if hasattr(value, "tolist"):
         return value.tolist()
@@ -119,9 +122,12 @@ def validate_request(fields: object) -> Request:
         problems = []
         for problem in error.errors()[:3]:
             message = problem["msg"].removeprefix("Value error, ")
+            in_repeat = len(problem["loc"]) > 1 and problem["loc"][0] == "repeat"
             if problem["type"] == "extra_forbidden":
-                message = f"unknown field; {op} takes {', '.join(kind.model_fields)}"
-            problems.append(f"{problem['loc'][0]!s:.40}: {message}" if problem["loc"] else message)
+                name, holder = ("repeat", Repeat) if in_repeat else (op, kind)
+                message = f"unknown field; {name} takes {', '.join(holder.model_fields)}"
+            place = ".".join(map(str, problem["loc"][: 2 if in_repeat else 1]))
+            problems.append(f"{place:.40}: {message}" if place else message)
         raise Refused("malformed", "; ".join(problems)) from None
 
 

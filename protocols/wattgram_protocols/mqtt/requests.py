@@ -5,6 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from wattgram_protocols.mqtt.repeat import CheckedRepeat
+
 __all__ = [
     "LONGEST_S",
     "MOST_STEPS",
@@ -13,10 +15,12 @@ __all__ = [
     "ArmRequest",
     "BaselineRequest",
     "CancelRequest",
+    "ChangeRequest",
     "EventsRequest",
     "FlexibilityRequest",
     "HistoryRequest",
     "InstructionRequest",
+    "InstructionsRequest",
     "LimitRequest",
     "PricesRequest",
     "ProgramRequest",
@@ -37,6 +41,8 @@ MOST_STEPS = 288
 # A full page stays under the 20 kB that the embedded broker allows a message.
 PAGE_ROWS = 100
 PAGE_EVENTS = 20
+# So that one day's occurrence is over before the next, when the clocks go forward too.
+_LONGEST_REPEATED_S = 23 * 3600
 
 
 def _aware(value: object) -> datetime:
@@ -60,6 +66,9 @@ Time = Annotated[datetime, BeforeValidator(_aware)]
 _Power = Annotated[float, Field(ge=0, le=1e9)]
 _Outdoors = Annotated[float, Field(ge=-70, le=60)]
 _Millihertz = Annotated[int, Field(ge=1, le=2000)]
+_Text = Annotated[str, Field(max_length=200)]
+_Plain = _Text | bool | int | float | None
+_Value = _Plain | list[_Plain]
 
 
 class Request(BaseModel):
@@ -70,6 +79,7 @@ class Request(BaseModel):
     id: RequestId = Field(description="Echoed in the response. A change needs a fresh one.")
     op: str
     expires: Time | None = Field(default=None, description="After this time the request is void.")
+    sender: _Text | None = Field(default=None, description="A name for the records. Not checked.")
 
 
 class StatusRequest(Request):
@@ -82,6 +92,13 @@ class FlexibilityRequest(Request):
     """Ask how far the power could move."""
 
     op: Literal["flexibility"] = "flexibility"
+
+
+class InstructionsRequest(Request):
+    """Ask for one page of the unexpired instructions, in full."""
+
+    op: Literal["instructions"] = "instructions"
+    after: _Text | None = Field(default=None, description="The `next` of the page before.")
 
 
 class _PageRequest(Request):
@@ -223,6 +240,15 @@ class ShedRequest(InstructionRequest):
         default=None, gt=0, le=1e9, description="Below what thermostats would draw."
     )
     share: float | None = Field(default=None, gt=0, le=1, description="Or that share of it.")
+    repeat: CheckedRepeat | None = Field(default=None, description="In place of `start`.")
+
+    @model_validator(mode="after")
+    def _repeats(self) -> Self:
+        if self.repeat and (self.start or self.expires):
+            raise ValueError("a repeat gives its own times: give duration_s, not start or expires")
+        if self.repeat and (self.duration_s or 0) > _LONGEST_REPEATED_S:
+            raise ValueError("an event that repeats may last at most 23 hours")
+        return self
 
     @model_validator(mode="after")
     def _sized(self) -> Self:
@@ -262,6 +288,22 @@ class SignalRequest(Request):
 
     op: Literal["signal"] = "signal"
     value: float = Field(ge=-1, le=1)
+
+
+class ChangeRequest(Request):
+    """Change some fields of an instruction, named by the id of its request, which it keeps."""
+
+    op: Literal["change"] = "change"
+    instruction: RequestId
+    set: dict[_Text, _Value | dict[_Text, _Value]] = Field(
+        min_length=1, description="As in its request. Null removes a field."
+    )
+
+    @model_validator(mode="after")
+    def _stays_itself(self) -> Self:
+        if fixed := sorted({"id", "op", "sender"} & self.set.keys()):
+            raise ValueError(f"{fixed[0]} cannot be changed; cancel it and send another")
+        return self
 
 
 class CancelRequest(Request):

@@ -15,6 +15,7 @@ from pydantic import (
     model_serializer,
 )
 
+from wattgram_protocols.mqtt.repeat import Repeat
 from wattgram_protocols.mqtt.requests import RequestId
 
 __all__ = [
@@ -26,6 +27,8 @@ __all__ = [
     "History",
     "HistoryRow",
     "Instruction",
+    "Instructions",
+    "Occurrence",
     "SignalTaken",
     "Status",
 ]
@@ -33,8 +36,28 @@ __all__ = [
 _Rounded = Annotated[float, AfterValidator(lambda amount: round(amount, 3))]
 
 
-class Instruction(BaseModel):
-    """An accepted instruction, with the fields of its request. The others are not sent."""
+class _WithoutNulls(BaseModel):
+    @model_serializer(mode="wrap")
+    def _without_nulls(self, dump: SerializerFunctionWrapHandler) -> dict[str, object]:
+        return {name: value for name, value in dump(self).items() if value is not None}
+
+
+class Occurrence(_WithoutNulls):
+    """One period in which an instruction is in force. A peak event's has figures a day ahead."""
+
+    id: str = Field(description="The instruction's id, and for a repeat `/` and the local date.")
+    start: datetime
+    end: datetime
+    share: float | None = None
+    baseline_kw: float | None = None
+    expected_kw: float | None = None
+
+
+class Instruction(_WithoutNulls):
+    """An accepted instruction, with the fields of its request. The others are not sent.
+
+    The times and figures of a repeat are those of its present or next occurrence.
+    """
 
     # The fields of an instruction that is not listed here travel as they are.
     model_config = ConfigDict(extra="allow")
@@ -65,11 +88,22 @@ class Instruction(BaseModel):
     ramp_kw: float | None = None
     regulation_kw: float | None = None
     response_kw: float | None = None
-    expected_kw: float | None = Field(default=None, description="In the answer to a `shed`.")
+    expected_kw: float | None = Field(default=None, description="Of a `shed`.")
+    reduce_kw: float | None = None
+    repeat: Repeat | None = Field(default=None, description="A status leaves its `skip` empty.")
+    sender: str | None = Field(default=None, description="In a listing.")
+    passed_on: bool | None = Field(default=None, description="In a listing: from a coordinator.")
+    occurrences: list[Occurrence] | None = Field(default=None, description="In a listing.")
+    revision: int | None = Field(default=None, description="For standbys: a count of changes.")
+    sized: Occurrence | None = Field(default=None, description="For standbys: the last sized.")
+    ran: str | None = Field(default=None, description="For standbys: the last that ended.")
 
-    @model_serializer(mode="wrap")
-    def _without_nulls(self, dump: SerializerFunctionWrapHandler) -> dict[str, object]:
-        return {name: value for name, value in dump(self).items() if value is not None}
+
+class Instructions(BaseModel):
+    """Where there are more, ask again with `next` as `after`."""
+
+    instructions: list[Instruction]
+    next: str | None = None
 
 
 class Status(BaseModel):

@@ -91,10 +91,8 @@ def test_the_usual_recovery_outlasts_the_events_own_ceiling():
     assert recovery.active and recovery.shedding.ceiling_kw == np.inf
 
 
-def test_an_amount_needs_a_forecast_of_its_time():
+def test_what_to_expect_needs_a_forecast_of_its_time():
     sim = brief(2)
     with pytest.raises(Refused, match="either reduce_kw or share"):
         call(sim, reduce_kw=1, share=0.5)
-    with pytest.raises(Refused, match="48 hours"):
-        call(sim, after_h=60, reduce_kw=1)
     assert "expected_kw" not in call(sim, after_h=60)

@@ -26,6 +26,8 @@ _EPOCH_S = 1_893_456_000 - 1000
 _PERIOD = {"start": "2030-01-01T00:00:00Z", "duration_s": 3600}
 _PAGE = {"start": "2029-12-31T00:00:00Z", "end": "2030-01-02T00:00:00+01:00", "limit": 5}
 _ARM = {"start_mhz": 300, "full_mhz": 500, "dwell_ms": 0, "longest_hold_s": 60, "release_s": 60}
+_REPEAT = {"at": "00:00", "days": ["tue"], "zone": "Europe/London", "skip": ["2030-01-08"]}
+_REPEAT |= {"first_day": "2030-01-01", "last_day": "2030-02-01"}
 _FIELDS = {
     "status": {},
     "flexibility": {"expires": "2030-01-02T00:00:00Z"},
@@ -37,7 +39,7 @@ _FIELDS = {
     "regulation": {"baseline_kw": 12, "capacity_kw": 5, "swing": None, **_PERIOD},
     "arm": {"under_kw": 4, "over_kw": 4, "allow_wander": True, **_ARM, **_PERIOD},
     "baseline": {"profile_kw": [8, 12], "step_s": 300, **_PERIOD},
-    "shed": {"reduce_kw": None, "share": 0.5, **_PERIOD},
+    "shed": {"reduce_kw": None, "share": 0.5, "repeat": None, "sender": "ops", **_PERIOD},
     "ramp": {"change_kw": None, "share": -0.3, **_PERIOD},
     "program": {"program": "transactive", **_PERIOD},
     "prices": {"per_mwh": [40, 900], "step_s": 300, **_PERIOD},
@@ -45,6 +47,8 @@ _FIELDS = {
     "forecast": {},
     "services": {"ramp_kw": -5, "regulation_kw": 5, "response_kw": 5, **_PERIOD},
     "signal": {"value": 0.5},
+    "instructions": {"after": "own:a"},
+    "change": {"instruction": "shed", "set": {"duration_s": 60, "repeat": _REPEAT}},
     "cancel": {"instruction": "target", "all": False},
 }
 
@@ -55,6 +59,7 @@ def ask(op, **changes):
 
 def seeds():
     plans = [[ask(op), (WAIT, b"\x05"), ask(op, id=7), (WAIT, b"\xff")] for op in OPERATIONS]
+    plans.append([ask("shed"), ask("change"), (WAIT, b"\xff"), ask("instructions")])
     plans.append([ask("target"), ask("target"), ask("cancel")])
     plans.append([ask("baseline"), ask("regulation"), ask("signal"), (WAIT, b"\xff"), ask("ramp")])
     return [bytes([role]) + script(*plan) for plan in plans for role in range(len(PROGRAMS) + 1)]

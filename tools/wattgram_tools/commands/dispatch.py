@@ -1,13 +1,14 @@
 """wattgram dispatch NAME OPERATION ..."""
 
 import argparse
-import json
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 from wattgram_protocols.mqtt.operations import OPERATIONS, validate_request
 from wattgram_protocols.mqtt.requests import InstructionRequest, Request
+from wattgram_protocols.mqtt.results import Instruction
+from wattgram_tools.remote import event_options
 from wattgram_tools.remote.options import add_broker_options, client_from, duration_s, time_ahead
 
 _OPERATIONS = {
@@ -22,6 +23,8 @@ _OPERATIONS = {
     "prices": "send the wholesale prices in a file",
     "weather": "send a forecast of the outdoor temperature",
     "services": "have a coordinator share a ramp and two reserves among its gateways",
+    "shed": "call a peak event, once or on certain weekdays",
+    "change": "change an instruction, which keeps its id",
     "cancel": "end an instruction, or all of them",
 }
 
@@ -45,6 +48,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
             which.add_argument("--all", action="store_true", help="every instruction")
         else:
             _configure_instruction(command, op)
+        if op != "signal":
+            command.add_argument("--sender", metavar="NAME", help="who you are, for the records")
         add_broker_options(command)
 
 
@@ -57,6 +62,10 @@ def _configure_instruction(parser: argparse.ArgumentParser, op: str) -> None:
         parser.add_argument("--baseline-kw", type=float, metavar="KW", help="(the service's own)")
     elif op == "arm":
         _configure_arm(parser)
+    elif op == "shed":
+        event_options.configure_shed(parser)
+    elif op == "change":
+        event_options.configure_change(parser)
     elif op == "baseline":
         parser.add_argument("profile_kw", type=float, nargs="+", metavar="KW", help="one a step")
         parser.add_argument(
@@ -87,10 +96,10 @@ def _configure_instruction(parser: argparse.ArgumentParser, op: str) -> None:
     else:
         _configure_fields(parser, OPERATIONS[op].request)
     when = "a time with its zone, or how long from now"
-    end = parser.add_mutually_exclusive_group(required=op != "prices")
+    end = parser.add_mutually_exclusive_group(required=op not in ("prices", "change"))
     end.add_argument("--for", dest="duration_s", type=duration_s, metavar="15m", help="how long")
     end.add_argument("--until", dest="expires", type=time_ahead, metavar="WHEN", help=when)
-    usual = "the file's own times, or else now" if op == "prices" else "now"
+    usual = {"prices": "the file's own times, or else now", "change": "as it is"}.get(op, "now")
     parser.add_argument("--start", type=time_ahead, metavar="WHEN", help=f"{when} ({usual})")
     parser.add_argument("--id", help="your own id, so that sending it twice does no harm")
 
@@ -100,14 +109,7 @@ def _configure_fields(parser: argparse.ArgumentParser, request: type[Request]) -
     for name, field in request.model_fields.items():
         if name not in InstructionRequest.model_fields:
             flag = "--" + name.replace("_", "-")
-            parser.add_argument(flag, type=_json_or_text, help=field.description)
-
-
-def _json_or_text(text: str) -> object:
-    try:
-        return json.loads(text)
-    except ValueError:
-        return text
+            parser.add_argument(flag, type=event_options.json_or_text, help=field.description)
 
 
 def _configure_arm(parser: argparse.ArgumentParser) -> None:
@@ -179,6 +181,10 @@ def run(args: argparse.Namespace) -> None:
     from wattgram_tools.remote import signal_stream
     from wattgram_tools.remote.display import show
 
+    async def list_held() -> list[Instruction]:
+        async with client_from(args) as client:
+            return (await client.instructions()).instructions
+
     as_json = "json" in args
     fields = vars(args) | {"id": getattr(args, "id", None) or new_id()}
     if args.op == "signal":
@@ -191,6 +197,11 @@ def run(args: argparse.Namespace) -> None:
             return
     if args.op == "prices":
         fields |= _price_fields(args)
+    elif args.op == "shed":
+        fields |= event_options.shed_fields(args)
+    elif args.op == "change":
+        held = run_loop(list_held()) if args.skip or args.unskip else []
+        fields |= event_options.change_fields(args, held)
     operation = OPERATIONS[args.op]
     request = validate_request(
         {k: fields[k] for k in operation.request.model_fields if fields.get(k) is not None}

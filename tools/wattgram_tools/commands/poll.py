@@ -1,4 +1,4 @@
-"""wattgram poll NAME [status|flexibility|battery|forecast|history|events]"""
+"""wattgram poll NAME [status|instructions|flexibility|battery|forecast|history|events]"""
 
 import argparse
 
@@ -19,6 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     ops = parser.add_subparsers(title="what to ask for", metavar="[WHAT]")
     for op, text in (
         ("status", "power now, and the instructions in force (the default)"),
+        ("instructions", "every instruction in full, with the coming days of one that repeats"),
         ("flexibility", "how far the power could rise or fall"),
         ("battery", "how many kW could be held, up or down, and for how long"),
         ("forecast", "the demand of the next 48 hours, with its spread"),
@@ -59,6 +60,8 @@ def run(args: argparse.Namespace) -> None:
                 return await client.history(args.start, args.end)
             if args.op == "events":
                 return await client.events(args.start, args.end)
+            if args.op == "instructions":
+                return await client.instructions()
             asked = "op", "duration_s", "change_kw", "start"
             fields = {name: value for name, value in vars(args).items() if name in asked}
             request = validate_request({"id": new_id(), **fields})

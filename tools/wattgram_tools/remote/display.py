@@ -1,12 +1,14 @@
 """Results as text for people."""
 
 from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel
 
 from wattgram_protocols.mqtt import results
 from wattgram_protocols.mqtt.battery import BatteryResult
 from wattgram_protocols.mqtt.forecast import ForecastResult
+from wattgram_protocols.mqtt.repeat import Repeat
 
 _UNITS = {
     "kw": ".2f kW",
@@ -17,6 +19,7 @@ _UNITS = {
     "ms": "d ms",
     "s": "g s",
 }
+_TOLD_APART = "id", "op", "start", "expires", "repeat", "sender", "passed_on", "occurrences"
 
 
 def show(result: BaseModel, as_json: bool) -> None:
@@ -26,6 +29,8 @@ def show(result: BaseModel, as_json: bool) -> None:
 def _text(result: BaseModel) -> str:
     if isinstance(result, results.Instruction):
         return f"accepted {_instruction(result)}"
+    if isinstance(result, results.Instructions):
+        return "\n".join(map(_in_full, result.instructions)) or "no instructions"
     if isinstance(result, results.History):
         return _history(result)
     if isinstance(result, BatteryResult | ForecastResult):
@@ -41,7 +46,7 @@ def _text(result: BaseModel) -> str:
         lines = [line for line in lines if not line[0].startswith(("instruction", "problems"))]
         lines += [("instruction", _instruction(each)) for each in result.instructions]
         if more := result.instruction_count - len(result.instructions):
-            lines.append(("", f"and {more} more"))
+            lines.append(("", f"and {more} more: `poll NAME instructions` lists them all"))
         lines += [("problem", problem) for problem in result.problems]
     return "\n".join(f"{_label(name):<13} {_value(name, value)}" for name, value in lines)
 
@@ -50,10 +55,33 @@ def _instruction(instruction: results.Instruction) -> str:
     amounts = ", ".join(
         f"{_label(name)} {_value(name, value)}".removeprefix("power ").removeprefix("program ")
         for name, value in instruction
-        if value is not None and name not in ("id", "op", "start", "expires")
+        if value is not None and name not in _TOLD_APART
     )
     span = f"from {_utc(instruction.start)} to {_utc(instruction.expires)}"
-    return f"{instruction.op} {amounts}, {span}, id {instruction.id}"
+    if instruction.repeat:
+        span = f"{_repeat(instruction.repeat)}, next {span}"
+    return f"{instruction.op} {amounts}".strip() + f", {span}, id {instruction.id}"
+
+
+def _repeat(repeat: Repeat) -> str:
+    words = [f"at {repeat.at} in {repeat.zone} on {' '.join(repeat.days)}"]
+    words += [f"from {repeat.first_day}"] if repeat.first_day else []
+    words += [f"until {repeat.last_day}"] if repeat.last_day else []
+    words += [f"but not {' '.join(map(str, repeat.skip))}"] if repeat.skip else []
+    return " ".join(words)
+
+
+def _in_full(instruction: results.Instruction) -> str:
+    lines = [_instruction(instruction) + f", from {instruction.sender}" * bool(instruction.sender)]
+    for name, value in instruction:
+        if isinstance(value, list) and name not in _TOLD_APART:
+            lines.append(f"  {name}: {' '.join(f'{each:g}' for each in value)}")
+    zone = ZoneInfo(instruction.repeat.zone) if instruction.repeat else UTC
+    for each in instruction.occurrences or ():
+        if each.id != str(instruction.id):
+            start, end = each.start.astimezone(zone), each.end.astimezone(zone)
+            lines.append(f"  {start:%a %Y-%m-%d %H:%M} to {end:%H:%M %Z}, id {each.id}")
+    return "\n".join(lines)
 
 
 def _history(history: results.History) -> str:
