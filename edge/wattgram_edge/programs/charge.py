@@ -1,5 +1,7 @@
 """How much heat a store holds, from its probes, its size and the energy put into it."""
 
+import math
+
 from wattgram_edge.devices.resource import Kind, kind_of
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
@@ -19,6 +21,10 @@ _OUTRUN_MC = 35_000
 # A top that cools more slowly than in this time was left unheated, and was not drawn off.
 _ONE_DRAW_S = 3600.0
 _WARY_S = 28 * 86_400.0
+
+WARY_WAIT_S = 3600.0
+"""For a household that has emptied its tank. The risk grows with the square of the wait: more
+water is missing, and a bath has longer in which to come."""
 
 
 def is_tank(report: Report) -> bool:
@@ -64,8 +70,13 @@ class Charge:
 
     @property
     def must_not_wait(self) -> bool:
-        """Whether any wait for heat is likely to end in a cold shower."""
+        """Whether a long wait for heat is likely to end in a cold shower."""
         return self.needy or self.wary_s > 0
+
+    @property
+    def may_wait_s(self) -> float:
+        """For how long it may be left short of heat."""
+        return 0.0 if self.needy else WARY_WAIT_S if self.wary_s > 0 else math.inf
 
     def hear(self, before: Report, report: Report, span_s: float) -> int:
         """Take a report and the one before it. Return the urgency, from 0 (full) to 100."""

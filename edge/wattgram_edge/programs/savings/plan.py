@@ -22,6 +22,7 @@ _PER_DAY = 86_400 // STEP_S
 _SUNNY_SHARE = 0.25
 # Tanks together may draw this many times their highest demand, or else this share of their rating.
 _OVER_PEAK, _LEAST_SHARE = 1.5, 1 / 3
+_LEAD_S = 3600.0
 
 
 class Plan:
@@ -40,7 +41,10 @@ class Plan:
         """The size of a usual price, against which gains are judged."""
         self.most_w = math.inf
         """What the tanks may draw from the grid together, so that cheap hours make no new peak."""
+        self.lead_s = _LEAD_S
+        """How early a device may prepare for a dear time. Tanks that take turns need longer."""
         self._rows: list[list[float]] = []
+        self._costs: list[float] = []
         tanks = [b for b in levers.roster if b.capacity_wh and b.kind is Kind.WATER_HEATER]
         if tanks and (fleet := levers.survey(now)):
             forecast, count = fleet.forecast, len(prices)
@@ -53,18 +57,27 @@ class Plan:
             capacity_kwh = sum(map(_room_wh, tanks)) / 1000 / len(tanks)
             most_kw = max(_OVER_PEAK * max(hot_water_kw), _LEAST_SHARE * rated_kw * len(tanks))
             self.most_w = 1000 * most_kw
-            if not own.any():
-                rated_kw = min(rated_kw, most_kw / len(tanks))
+            hotter_kwh = sum(_room_wh(board) - board.capacity_wh for board in tanks) / 1000
+            self.lead_s += 3600 * hotter_kwh / (most_kw or 1.0)
             at_risk = sum(bool(board.report.upper_mc) for board in tanks) / len(tanks)
-            rows = worth(costs, demand_kw / len(tanks), capacity_kwh, rated_kw, at_risk)
-            self._rows = rows.tolist()
+            rows = worth(costs, demand_kw / len(tanks), capacity_kwh, rated_kw or 1.0, at_risk)
+            self._rows, self._costs = rows.tolist(), costs.tolist()
 
-    def worth(self, board: Board, time_s: float, full: bool = False) -> float | None:
-        """Of more heat in a tank as it is now, or with `full` of the last that it can take."""
+    def worth(self, board: Board, now: float, turn: float = 0, full: bool = False) -> float | None:
+        """Of more heat in a tank as it is now, or with `full` of the last that it can take.
+
+        It looks ahead by the share `turn` of the lead, but not into a lower price.
+        """
         if not self._rows:
             return None
         level = LEVELS if full else LEVELS * _level_wh(board) // _room_wh(board)
-        return self._rows[self._slot(time_s)][max(0, min(LEVELS - 1, level))]
+        level, first = max(0, min(LEVELS - 1, level)), self._slot(now)
+        most = self._rows[first][level]
+        for slot in range(first + 1, self._slot(now + turn * self.lead_s) + 1):
+            if self._costs[slot] < self._costs[first]:
+                break
+            most = max(most, self._rows[slot][level])
+        return most
 
     def price(self, time_s: float) -> float:
         return float(self.prices[self._slot(time_s)])

@@ -21,10 +21,12 @@ _PLAN_EVERY_S = 2 * 3600.0
 _PACKET_S = 5400, 7200
 # As shares of a usual price: the gain for which a tank is heated before its thermostat calls, and
 # the losses for which a call is refused and a run is ended. The gaps keep it from chattering.
-_EARLY, _REFUSED, _ENDED = 0.05, -0.1, -0.2
-# Homes on one tariff must not start together. Each device prepares for a dear time up to this
-# early, and takes up a lower price this late. A tank that is in no hurry takes longest.
-_LEAD_S, _DELAY_S, _IDLE_DELAY_S = 3600.0, 1200.0, 3 * 3600.0
+_EARLY, _REFUSED, _ENDED = 0.05, -0.02, -0.1
+# The gain for which a tank waits a little although its household may empty it.
+_MUCH = 0.5
+# Homes on one tariff must not start together. Each device prepares for a dear time a little
+# early, and takes up a lower price up to this late. A tank that is in no hurry takes longest.
+_DELAY_S, _IDLE_DELAY_S = 1200.0, 3 * 3600.0
 # Clouds pass in minutes. Solar is judged by its mean over this long, and no run is shorter.
 _SUN_S = 300.0
 _SUN_SWEEP_S = 30.0
@@ -49,6 +51,7 @@ class Savings:
         """Those that should run, and have found no room."""
         self._others: list[Board] = []
         """The devices that are no tanks."""
+        self._others_w = 0
         self._started_s: dict[Board, float] = {}
         self._phase = levers.rng.random()
 
@@ -85,6 +88,7 @@ class Savings:
             self._outlook, boards = None, list(levers.roster)
             self._others = [board for board in boards if board.kind is not Kind.WATER_HEATER]
             self._started_s = {b: s for b, s in self._started_s.items() if now - s < _SUN_S}
+        self._others_w = sum(max(0, board.report.power_w) for board in self._others)
         self._waiting.clear()
         told = levers.guard.resize(now, lambda board: self._size_w(now, board, plan))
         boards.sort(key=lambda board: board.urgency, reverse=True)
@@ -135,21 +139,16 @@ class Savings:
         """Whether the site already draws all that its tanks may. One can always run alone."""
         levers = self._levers
         drawn_w = levers.roster.power_w + levers.packets.granting_w + min(0.0, self._other_w)
-        others_w = sum(b.report.power_w for b in self._others if b.report.power_w > 0)
-        return max(0.0, drawn_w - others_w) + board.size_w > max(plan.most_w, board.size_w)
+        return max(0.0, drawn_w - self._others_w) + board.size_w > max(plan.most_w, board.size_w)
 
     def _heats(self, now: float, board: Board, plan: Plan) -> bool:
         running = bool(board.report.packet)
-        worth = plan.worth(board, now)
+        turn = self._turn(board)
+        worth = plan.worth(board, now, turn)
         if board.charge.must_not_wait and (board.calling or running):
-            return True
+            return not self._is_worth_a_short_wait(now, board, plan)
         if worth is None:
             return board.calling
-        turn = self._turn(board)
-        # Heat for a dear time may be bought a little early, at a price that is no higher.
-        early_s = now + _LEAD_S * turn
-        if plan.price(early_s) == plan.price(now):
-            worth = max(worth, plan.worth(board, early_s) or worth)
 
         def gain(delay_s: float) -> float:
             return (worth - self._cost(board, self._highest_price(now, delay_s))) / plan.usual
@@ -158,6 +157,14 @@ class Savings:
             return gain(0) > _ENDED
         idle_s = _IDLE_DELAY_S * turn * (1 - board.urgency / 100)
         return gain(_DELAY_S * turn) > _EARLY or (board.calling and gain(idle_s) > _REFUSED)
+
+    def _is_worth_a_short_wait(self, now: float, board: Board, plan: Plan) -> bool:
+        """Whether a much lower price will have reached this tank in the time that it may wait."""
+        wait_s, delay_s = board.charge.may_wait_s, _DELAY_S * self._turn(board)
+        first, second = (plan.price(now + max(0.0, n * wait_s - delay_s)) for n in (1, 2))
+        cost, much = self._cost(board, self._highest_price(now, delay_s)), _MUCH * plan.usual
+        # Where the price falls in steps, only the last step is waited for.
+        return bool(wait_s) and cost - first > much >= first - second
 
     def _bids(self, now: float, board: Board) -> bool:
         """Rooms, vehicles and batteries buy as they would in a market with room to spare."""
@@ -181,8 +188,7 @@ class Savings:
         The band only follows the water up. If it ran ahead, the board would opt out.
         """
         report, before = board.report, board.own_index
-        worth = plan.worth(board, now + _LEAD_S * self._turn(board), full=True)
-        worth = max(worth or -math.inf, plan.worth(board, now, full=True) or -math.inf)
+        worth = plan.worth(board, now, self._turn(board), full=True) or -math.inf
         shift_mc = 0
         if (worth - self._cost(board, self._price)) / plan.usual > _EARLY:
             guarded_mc = report.upper_mc or report.temperature_mc

@@ -1,9 +1,11 @@
-"""What one more kWh in a tank is worth, by the time and by how full the tank is.
+"""What more heat in a tank is worth, by the time and by how full the tank is.
 
-It is worked out backwards from the last known price. A kWh is worth what it will later save: the
-price at which it would otherwise be bought. Hot water is drawn in bursts at random, so a kWh near
-the top of the tank is seldom needed before the next cheap hours, and one near the bottom often is.
+The cost still to come is worked out backwards from the last known price, and heat is worth what it
+takes off that cost. Hot water is drawn in bursts at random. One that empties the tank makes the
+board opt out, and a single element must then heat nearly the whole tank, whatever the price.
 """
+
+import math
 
 import numpy as np
 
@@ -20,30 +22,35 @@ _SLOT_H = SLOT_S / 3600
 def worth(
     prices: Floats, demand_kw: Floats, capacity_kwh: float, rated_kw: float, at_risk: float = 1.0
 ) -> Floats:
-    """Return a row for each slot, with a value for each of `LEVELS` from empty to full.
+    """Return a row for each slot, with a price for each of `LEVELS` from empty to nearly full.
 
     `prices` and one tank's `demand_kw` are by slot. A row is for heat bought in its slot, so it
     rests on the later prices alone. `at_risk` is the share of the tanks that have an upper probe.
     One without it opts out as soon as a thermostat would start, so running low is no risk to it.
     """
-    level_kwh = capacity_kwh / LEVELS
-    kept = np.exp(-level_kwh / _BURST_KWH)
-    fall = np.subtract.outer(np.arange(LEVELS), np.arange(LEVELS))
+    held_kwh = np.linspace(0, capacity_kwh, LEVELS + 1)
     # The chance that a burst takes the tank from one level to another, and that it empties it.
+    kept = _BURST_KWH / (_BURST_KWH + held_kwh[1])
+    fall = np.subtract.outer(np.arange(LEVELS + 1), np.arange(LEVELS + 1))
     moves = np.where(fall >= 0, (1 - kept) * kept ** np.abs(fall), 0)
     empties = 1 - moves.sum(axis=1)
-    heated = np.arange(LEVELS) + rated_kw * _SLOT_H / level_kwh
     bursts = np.minimum(1, demand_kw * _SLOT_H / _BURST_KWH)
+    heat_kwh = np.minimum(capacity_kwh - held_kwh, rated_kw * _SLOT_H)
+    refill_kwh = capacity_kwh + _BURST_KWH
+    refill_slots = math.ceil(refill_kwh / (rated_kw * _SLOT_H))
     # Running low risks a cold shower. That is counted as paying a usual price once more.
-    risk = at_risk * float(np.abs(prices).mean())
-    rows = np.empty((len(prices), LEVELS))
-    later = np.full(LEVELS, np.quantile(prices, 0.25))
-    for slot in reversed(range(len(prices))):
-        price = prices[slot]
-        after_burst = moves @ later + empties * (price + risk)
-        rows[slot] = row = later + bursts[slot] * (after_burst - later)
-        # Where heat is worth more than its price it is bought, as far as the element can give it.
-        # A tank that can be filled in this slot would have bought its last kWh at this price.
-        after_heating = np.interp(heated, np.arange(LEVELS + 1), np.append(row, price))
-        later = np.minimum(row, np.maximum(price, after_heating))
+    risk = at_risk * _BURST_KWH * float(np.abs(prices).mean())
+
+    count, last_price = len(prices), float(np.quantile(prices, 0.25))
+    padded = np.append(prices, np.full(refill_slots, last_price))
+    to_come = np.tile((capacity_kwh - held_kwh) * last_price, (count + refill_slots + 1, 1))
+    rows = np.empty((count, LEVELS))
+    for slot in reversed(range(count)):
+        later, refilled = to_come[slot + 1], slot + 1 + refill_slots
+        bought_kwh = refill_kwh + demand_kw[slot] * _SLOT_H * refill_slots
+        emptied = bought_kwh * padded[slot + 1 : refilled].mean() + to_come[refilled, -1] + risk
+        waiting = later + bursts[slot] * (moves @ later + empties * emptied - later)
+        heated = np.interp(held_kwh + heat_kwh, held_kwh, waiting)
+        rows[slot] = (waiting - heated)[:-1] / heat_kwh[:-1]
+        to_come[slot] = np.minimum(waiting, heated + heat_kwh * prices[slot])
     return rows

@@ -73,7 +73,7 @@ def test_a_run_is_ended_when_the_peak_begins():
     assert [order.verdict for _, order in site.tick(361)] == [m.RECALL]
 
 
-def test_a_household_that_has_outrun_its_tank_never_waits_even_after_a_restart():
+def test_a_household_that_has_outrun_its_tank_does_not_wait_long_even_after_a_restart():
     site = home(10)
     site.report(600, "tank", idle(temperature_mc=16_000, upper_mc=25_000))
     saved = LearnedStores.of(site.roster, Rooms()).model_dump_json()
@@ -84,6 +84,30 @@ def test_a_household_that_has_outrun_its_tank_never_waits_even_after_a_restart()
     again.report(0, "tank", idle(**WARM))
     again.tick(0)
     assert verdict(again, asking(**SHOWERED)) == m.GRANT
+
+
+@pytest.mark.parametrize(("hour", "waits"), [(19.5, False), (20.5, True), (21.5, False)])
+def test_such_a_household_waits_only_for_the_last_hour_of_a_peak(hour, waits):
+    site = home(hour)
+    site.roster.boards["tank"].charge.wary_s = 1e6
+    assert (verdict(site, asking(**SHOWERED)) != m.GRANT) == waits
+
+
+def test_a_nearly_empty_tank_is_worth_the_whole_refill_that_an_opt_out_would_buy():
+    prices, demand_kw = np.repeat([100.0, 130, 100], [8, 16, 40]), np.full(64, 0.6)
+    assert worth(prices, demand_kw, 6, 4.5, at_risk=0)[7, 0] > 130
+
+
+def test_tanks_that_store_hotter_water_set_out_earlier_so_that_each_gets_its_turn():
+    def early(more_mc):
+        site = home(15.2, more_mc=more_mc)
+        for id in range(11):
+            site.report(1, id, idle(**WARM, more_mc=more_mc))
+        site.tick(2)
+        asks = asking(**WARM, more_mc=more_mc)
+        return sum(verdict(site, asks, 3, id) == m.GRANT for id in range(11))
+
+    assert early(0) == 0 < early(10_000)
 
 
 def test_a_tank_that_cooled_while_nobody_was_home_has_not_been_outrun():
