@@ -1,15 +1,18 @@
 """Joins a group's decisions to its gateways."""
 
 import logging
+import math
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack
 from random import Random
 from typing import Self
 
 from pydantic import BaseModel, ValidationError
 
 from wattgram_edge.coordinator.config import CoordinatorConfig
+from wattgram_edge.coordinator.frequency_events import FrequencyEvents
+from wattgram_edge.coordinator.register import Register
 from wattgram_edge.coordinator.standby import Standby
 from wattgram_edge.programs.group import Group
 from wattgram_edge.programs.subgroup import Subgroup
@@ -31,6 +34,8 @@ from wattgram_protocols.mqtt.results import Status
 __all__ = ["Coordinator"]
 
 _WEB_PORT = 9281
+_REVIEW_EVERY_S = 1.0
+_MOST_STATUS_BYTES = 20_000
 _ALONE = "no gateway is heard: check `coordinator` in their files, and the broker's access rules"
 
 _log = logging.getLogger(__name__)
@@ -50,6 +55,11 @@ class Coordinator:
         # Only its own members' statuses are watched: the broker may carry many other groups.
         core.uplink.handle(topics.status(topics.ANY), self._on_status)
         core.problems.append(lambda: [] if self._group.gateways else [_ALONE])
+        self._register = Register(core, self._group, config.gateways)
+        core.problems.append(self._register.problems)
+        self._events = FrequencyEvents(core)
+        core.desk.handlers["events"] = self._events.page
+        self._review_s = -math.inf
         self._standby = Standby(config.name, core) if config.instance else None
         if self._standby:
             core.leads = self._standby.leads
@@ -64,10 +74,13 @@ class Coordinator:
             stack.callback(self._solver.shutdown, wait=False, cancel_futures=True)
             stack.push_async_callback(self._core.close)
             await self._core.open()
+            await self._register.restore()
+            await self._events.restore()
+            stack.callback(self._register.keep)
+            stack.callback(self._events.keep)
             if config.web.enabled:
-                page = serve(
-                    config.web, Routes(config.name, self._core, group=self._group), _WEB_PORT
-                )
+                routes = Routes(config.name, self._core, group=self._group, fleet=self._register)
+                page = serve(config.web, routes, _WEB_PORT)
                 self.dashboard = await stack.enter_async_context(page)
             self._core.start()
             self._stack = stack.pop_all()
@@ -91,6 +104,10 @@ class Coordinator:
         if self._standby:
             self._standby.step(now)
         self._send(now, self._group.tick(now))
+        if now >= self._review_s:
+            self._review_s = now + _REVIEW_EVERY_S
+            self._events.keep()
+            self._register.review(Now.read())
 
     def _send(self, now: float, shares: list[tuple[str, Share]]) -> None:
         """A standby decides too, so that it is ready, and sends nothing."""
@@ -111,16 +128,37 @@ class Coordinator:
         welcome = not retained and (allowed is None or gateway in allowed)
         if welcome and (batch := decode_batch(payload)):
             self._group.batch(time.monotonic(), gateway, batch)
+            self._register.hear_batch(Now.read(), gateway, batch)
             self._core.uplink.watch(topics.status(gateway))
         else:
             _log.debug("ignored a batch from %r", gateway)
 
     def _on_status(self, topic: str, payload: bytes, retained: bool) -> None:
-        with suppress(ValidationError):
-            if b"false" not in payload or Status.model_validate_json(payload).online:
-                return
-            if topics.owner(topic) == self._config.name:
+        name, status = topics.owner(topic), _read_status(payload)
+        if status is None:
+            return
+        if name == self._config.name:
+            if not status.online:
                 # The last will of another instance.
                 self._core.announce()
-            else:
-                self._group.drop(topics.owner(topic))
+            return
+        self._register.hear_status(name, status)
+        if status.last_event:
+            self._events.hear(name, status.last_event)
+        if not status.online:
+            self._group.drop(name)
+
+
+def _read_status(payload: bytes) -> Status | None:
+    """None unless it is sound: its figures go into the group's sums."""
+    try:
+        status = Status.model_validate_json(payload[:_MOST_STATUS_BYTES])
+    except ValidationError:
+        return None
+    figures = [status.armed_under_kw, status.armed_over_kw, status.opted_out_kw, status.limit_kw]
+    figures += [duty.short_kw for duty in status.duties]
+    if event := status.last_event:
+        figures += [event.asked_kw, event.delivered_kw, event.extreme_hz, event.trace_step_s]
+        if not (event.start.tzinfo and event.end.tzinfo):
+            return None
+    return status if all(abs(figure or 0) <= 1e9 for figure in figures) else None

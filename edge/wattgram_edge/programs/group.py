@@ -59,6 +59,10 @@ class Group:
     def gateways(self) -> int:
         return len(self._members.heard)
 
+    @property
+    def largest_kw(self) -> float:
+        return max((each.batch.largest_kw for each in self._members.heard.values()), default=0.0)
+
     def members(self) -> dict[Hashable, Totals]:
         return {
             gateway: Totals(batch.devices, batch.power_kw, batch.idle_kw, batch.running_kw)
@@ -172,6 +176,8 @@ class Group:
             capacity_kw=reference.capacity_kw,
             next_capacity_kw=reference.next_capacity_kw,
             other_kw=totals.other_kw,
+            at_limit=limit_kw is not None and limit_kw - power_kw < totals.largest_kw,
+            absorbed_kw=max(0.0, -totals.withheld_kw),
         )
         return self._portfolio.describe(now, status)
 
@@ -246,7 +252,8 @@ class Group:
         """A new value of the signal goes out at once."""
         signal = self.schedule.signal(now)
         told = self._members.heard if signal != self._signal else assignments
-        self._signal = signal
+        is_news = signal != self._signal or self.schedule.has_signal(now)
+        self._signal, sent = signal, signal if is_news else None
         shares = []
         behind = [
             gateway for gateway, member in self._members.heard.items() if self._is_behind(member)
@@ -256,7 +263,7 @@ class Group:
             member.renewed_s, member.share = -math.inf, None
             member.leased = member.bounded = False
             member.told = member.batch.number
-            share = Share(member.told, 0.0, assignment=assignments.get(gateway), signal=signal)
+            share = Share(member.told, 0.0, assignment=assignments.get(gateway), signal=sent)
             shares.append((gateway, self._sender.add_to(now, share, member.batch)))
         return shares
 

@@ -57,6 +57,8 @@ class Response:
     dwell_ms: int = 0
     longest_hold_s: int = 900
     release_s: int = 120
+    is_backstop: bool = False
+    """Whether it only keeps boards from tripping at their own thresholds, and promises nothing."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -95,6 +95,9 @@ class Schedule:
         self._signal = value
         self._signal_end_s = now + SIGNAL_LIFE_S
 
+    def has_signal(self, now: float) -> bool:
+        return now < self._signal_end_s
+
     def signal(self, now: float) -> float:
         return self._signal if now < self._signal_end_s else 0.0
 

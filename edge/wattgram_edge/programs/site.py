@@ -80,6 +80,10 @@ class Site:
         self._metered_s = math.inf
         self._counted: Flexibility | None = None
 
+    @property
+    def largest_kw(self) -> float:
+        return self.roster.largest_w / 1000
+
     def expect(self, now: float, id: Hashable, rated_w: int) -> None:
         """After a restart, keep room under the limit for a board that may be on, until heard."""
         self.roster.expect(id, rated_w)
@@ -202,6 +206,9 @@ class Site:
             capacity_kw=None if led else reference.capacity_kw,
             next_capacity_kw=None if led else reference.next_capacity_kw,
             other_kw=self.roster.other_w / 1000,
+            at_limit=self.roster.power_w < self.roster.rated_w
+            and self.levers.guard.limit_room_w() < self.roster.largest_w,
+            absorbed_kw=max(0.0, -self.reserve.withheld_w) / 1000,
         )
 
     def flexibility(self, now: float) -> Flexibility:

@@ -44,6 +44,9 @@ class Status:
     """By how much `power_kw` may be wrong: the ratings of the boards that are in doubt."""
     other_kw: float = 0.0
     """What site meters show beyond the devices. A site's `power_kw` has it, and a group's not."""
+    at_limit: bool = False
+    """Whether the limit leaves no room for another device."""
+    absorbed_kw: float = 0.0
 
 
 class Totals(NamedTuple):

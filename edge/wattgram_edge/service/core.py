@@ -16,6 +16,7 @@ from wattgram_edge.service import battery, changes, listing
 from wattgram_edge.service.attendance import Attendance
 from wattgram_edge.service.clock import Clock, Now
 from wattgram_edge.service.config import ServiceConfig
+from wattgram_edge.service.delivery import Delivery
 from wattgram_edge.service.desk import Desk
 from wattgram_edge.service.events import EventBook
 from wattgram_edge.service.forecasts import ForecastBook
@@ -80,7 +81,7 @@ class Core:
         self.ledger = ledger = Ledger(decisions.schedule, self.store)
         self.notices = notices = ledger.notices
         self._passed = PassedBook(decisions.schedule, self.store, notices, config.coordinator)
-        self._sizing = Sizing(decisions, ledger)
+        self.sizing = Sizing(decisions, ledger)
         self.attendance: Attendance | None = None
         self._forecasts = ForecastBook(decisions, self.store, clock.zone)
         self._events: EventBook | None = None
@@ -103,7 +104,7 @@ class Core:
                 "change": lambda now, asked: changes.change(ledger, self.desk.handlers, now, asked),
                 "cancel": ledger.cancel,
                 **own_handlers,
-                "shed": self._sizing.accept,
+                "shed": self.sizing.accept,
             },
             ledger.has_seen,
             self._after_change,
@@ -112,6 +113,9 @@ class Core:
             notices.tell,
         )
         self.recent = Recent()
+        self.delivery = Delivery(decisions, ledger)
+        self.extras: dict[str, object] = {}
+        """Fields of the status that only the owner knows."""
         suffix = f"-{instance}" if instance else ""
         self.uplink = Uplink(config.broker, config.name, suffix, fingerprint(config.database))
         self.uplink.on_connect.append(self.announce)
@@ -197,6 +201,9 @@ class Core:
         done, _ = await asyncio.wait([self.save()], timeout=_DISK_PATIENCE_S)
         return bool(done) and done.pop().result()
 
+    def save_soon(self) -> None:
+        self._spawn(self.save_within_budget())
+
     def _spawn(self, job: Coroutine[object, object, _T]) -> asyncio.Task[_T]:
         """Start a short job, which `close` will wait for."""
         task = asyncio.create_task(job)
@@ -205,6 +212,9 @@ class Core:
         return task
 
     def status(self, now: Now) -> Status:
+        return self.delivery.judge(now, self._figures(now))
+
+    def _figures(self, now: Now) -> Status:
         self.ledger.drop_expired(now)
         instructions = self.ledger.instructions()
         totals, failure = self._decisions.status(now.monotonic_s), self.store.failure
@@ -219,8 +229,9 @@ class Core:
             instruction_count=len(instructions),
             problems=problems + [each for ask in self.problems for each in ask()],
             fingerprint=self.uplink.fingerprint,
+            last_event=self._events.last if self._events else None,
             **{name: getattr(totals, name) for name in totals.__slots__},
-        )
+        ).model_copy(update=self.extras)
 
     def listing(self, now: Now) -> list[Instruction]:
         """Every unexpired instruction in full, with those passed on, the first to start first."""
@@ -253,8 +264,8 @@ class Core:
                 await asyncio.sleep(TICK_S)
                 now = self._clock.read()
                 self._step(now.monotonic_s)
-                status = self.record(now)
-                self.recent.sample(now, status)
+                status = self.delivery.judge(now, self.record(now))
+                self.recent.sample(now, status, self.delivery.following)
                 quiet_s = now.monotonic_s - self._announced_s
                 news = status.model_copy(update={"time": self._announced.time}) != self._announced
                 if quiet_s >= (_STATUS_GAP_S if news else _STATUS_EVERY_S):
@@ -271,10 +282,10 @@ class Core:
         if self._events:
             self._keep_events(now, self._events)
         passed = self._follow_instructions(now)
-        self._sizing.review(now)
-        status = self.status(now)
+        self.sizing.review(now)
+        status = self._figures(now)
         if self._forecasts.collect(now) or passed:
-            self._spawn(self.save_within_budget())
+            self.save_soon()
         self._recorder.sample(now.utc_s, status)
         return status
 

@@ -1,6 +1,7 @@
 """Keeps a site's frequency events, in UTC, and serves them a page at a time."""
 
 import logging
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from pydantic import TypeAdapter, ValidationError
@@ -13,7 +14,7 @@ from wattgram_edge.service.store import KEPT_EVENTS, Store
 from wattgram_protocols.mqtt.requests import PAGE_EVENTS, EventsRequest
 from wattgram_protocols.mqtt.results import EventReport, Events
 
-__all__ = ["EventBook"]
+__all__ = ["EventBook", "page_of"]
 
 _SAVED = TypeAdapter(GridEvent)
 
@@ -29,6 +30,12 @@ class EventBook:
         self._events = site.reserve.log
         self._store = store
         self._reports: dict[int, EventReport] = {}
+
+    @property
+    def last(self) -> EventReport | None:
+        """Without its trace, for a status."""
+        last = next(reversed(self._reports.values()), None)
+        return last and last.model_copy(update={"trace_hz": []})
 
     async def restore(self, now: Now | None = None) -> None:
         """Call once the instructions are back."""
@@ -59,15 +66,19 @@ class EventBook:
 
     def page(self, now: Now, request: EventsRequest) -> Events:
         self.collect(now)
-        start, end, count = request.start, request.end, min(request.limit, PAGE_EVENTS)
-        found = [
-            report
-            for report in sorted(self._reports.values(), key=lambda report: report.start)
-            if (not start or start <= report.start) and (not end or report.start < end)
-        ]
-        if start is None:
-            return Events(events=found[-count:])
-        return Events(events=found[:count], next=found[count].start if found[count:] else None)
+        return page_of(self._reports.values(), request)
+
+
+def page_of(reports: Iterable[EventReport], request: EventsRequest) -> Events:
+    start, end, count = request.start, request.end, min(request.limit, PAGE_EVENTS)
+    found = [
+        report
+        for report in sorted(reports, key=lambda report: report.start)
+        if (not start or start <= report.start) and (not end or report.start < end)
+    ]
+    if start is None:
+        return Events(events=found[-count:])
+    return Events(events=found[:count], next=found[count].start if found[count:] else None)
 
 
 def _report(event: GridEvent) -> EventReport:

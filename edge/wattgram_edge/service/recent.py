@@ -1,6 +1,8 @@
 """The last hour of a service's status, in memory: for the dashboard's chart and its live score."""
 
+import math
 from collections import deque
+from collections.abc import Hashable
 from statistics import fmean
 from typing import NamedTuple
 
@@ -23,11 +25,11 @@ class _Sample(NamedTuple):
     limit_kw: float | None
     frequency_hz: float | None
     baseline_kw: float | None
-    shed_kw: float | None
+    withheld_kw: float
 
 
 class Score(NamedTuple):
-    """Since the reference began, for an hour at most. PJM's need five minutes about a baseline."""
+    """Since the instruction began, for an hour at most. PJM's need five minutes and a baseline."""
 
     span_s: float
     error_pct: float | None
@@ -40,11 +42,18 @@ class Recent:
     def __init__(self) -> None:
         self._samples: deque[_Sample] = deque(maxlen=round(_KEPT_S / _EVERY_S))
         self._score: tuple[float, Score | None] = -_SCORE_EVERY_S, None
+        self._following: Hashable = None
+        self._since_s = -math.inf
 
-    def sample(self, now: Now, status: Status) -> None:
+    def sample(self, now: Now, status: Status, following: Hashable = None) -> None:
+        """The score begins again whenever `following` changes."""
+        if following != self._following:
+            self._following, self._since_s = following, now.monotonic_s
+            self._score = -math.inf, None
         if not self._samples or now.monotonic_s - self._samples[-1].at_s >= _EVERY_S:
-            values = (getattr(status, name) for name in _Sample._fields[1:])
-            self._samples.append(_Sample(now.monotonic_s, *values))
+            values = (getattr(status, name) for name in _Sample._fields[1:-1])
+            withheld_kw = (status.shed_kw or 0) - (status.absorbed_kw or 0)
+            self._samples.append(_Sample._make((now.monotonic_s, *values, withheld_kw)))
 
     def rows(self, now: Now, span_s: float) -> list[tuple[float | None, ...]]:
         """Seconds from now, then the power, reference, limit and frequency."""
@@ -62,11 +71,11 @@ class Recent:
 
     def _work_out_score(self) -> Score | None:
         followed: list[tuple[float, float, float, float | None]] = []
-        for at_s, power_kw, reference_kw, _, _, baseline_kw, shed_kw in self._samples:
-            if reference_kw is None:
+        for at_s, power_kw, reference_kw, _, _, baseline_kw, withheld_kw in self._samples:
+            if reference_kw is None or at_s < self._since_s:
                 followed = []
             else:
-                followed.append((at_s, power_kw + (shed_kw or 0), reference_kw, baseline_kw))
+                followed.append((at_s, power_kw + withheld_kw, reference_kw, baseline_kw))
         span_s = followed[-1][0] - followed[0][0] if followed else 0
         if span_s < _SHORTEST_ERROR_S:
             return None

@@ -32,7 +32,6 @@ def coordinator_handlers(ledger: Ledger) -> dict[str, Handler]:
     return {
         **{op: _taking(ledger, k, "a gateway", k.not_for_coordinators) for op, k in KINDS.items()},
         "program": partial(_choose_program, PROGRAMS, ledger),
-        "events": partial(_refuse, "a gateway", "ask each gateway for its own"),
     }
 
 

@@ -42,6 +42,12 @@ class Sizing:
             )
         return self._ledger.accept(now, draft)
 
+    def preview(self, now: Now, request: ShedRequest) -> Occurrence:
+        """The first occurrence that `accept` would give, with its figures if there are any."""
+        draft = self._ledger.draft(now, request)
+        first = occurrences.coming(draft, now.utc_s)[0]
+        return self._size(now, draft, first) or first
+
     def review(self, now: Now) -> None:
         self._review_s = min(self._review_s, now.monotonic_s + _REVIEW_S)
         if now.monotonic_s < self._review_s:

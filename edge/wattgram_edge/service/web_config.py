@@ -1,10 +1,11 @@
 """The `[web]` table."""
 
+import re
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
 
 from wattgram_edge.service.address import split_address
 
@@ -20,6 +21,12 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
+def _web_address(url: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/@]+(/\S*)?", url) or len(url) > 300:
+        raise ValueError("must be an address with no login, such as https://school.example.org/")
+    return url
+
+
 class WebConfig(BaseModel):
     """docs/dashboard.md explains each key."""
 
@@ -27,6 +34,7 @@ class WebConfig(BaseModel):
 
     enabled: bool = True
     listen: str | None = None
+    url: Annotated[str, AfterValidator(_web_address)] | None = None
     password_file: Path | None = None
     certificate_file: Path | None = None
     key_file: Path | None = None

@@ -45,6 +45,13 @@ class Metrics:
         yield _gauge("frequency_hertz", "The boards' median reading.", status.frequency_hz)
         yield _gauge("devices", "Devices that are reporting.", status.devices)
         yield _gauge("gateways", "Gateways that a coordinator hears.", status.gateways)
+        yield _gauge("gateways_offline", "Those that it cannot.", status.gateways_offline)
+        delivering = None if status.delivery is None else status.delivery in ("met", "settling")
+        yield _gauge("delivering", "0 while it is short, or has no signal.", delivering)
+        missing = GaugeMetricFamily("wattgram_missing_watts", "Asked, not given.", labels=["duty"])
+        for duty in status.duties:
+            missing.add_metric([duty.what], round(duty.short_kw * 1000))
+        yield missing
         yield _gauge("instructions", "Unexpired instructions.", status.instruction_count)
         yield _gauge("problems", "Sentences under `problems` in the status.", len(status.problems))
         yield _gauge("broker_connected", "1 while the broker is reached.", self.broker_connected)

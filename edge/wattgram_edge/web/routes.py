@@ -15,6 +15,7 @@ from wattgram_edge.programs.group import Group
 from wattgram_edge.service.clock import Now
 from wattgram_edge.service.core import Core
 from wattgram_edge.web import replies
+from wattgram_edge.web.fleet import Fleet
 from wattgram_edge.web.households import HouseholdRoutes, change
 from wattgram_edge.web.metrics import Metrics
 from wattgram_protocols.mqtt.requests import EventsRequest
@@ -37,6 +38,7 @@ class Routes:
     group: Group | None = None
     refused_frames: Callable[[], Mapping[str, int]] = dict
     homes: Homes | None = None
+    fleet: Fleet | None = None
 
     def table(self, device_metrics: bool) -> list[web.RouteDef]:
         return [

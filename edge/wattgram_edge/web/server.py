@@ -1,6 +1,7 @@
 """Opens the dashboard's port."""
 
 import logging
+import socket
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -45,7 +46,10 @@ async def serve(config: WebConfig, routes: Routes, usual_port: int) -> AsyncIter
                 f"cannot serve the dashboard on {listen}: {cause}. Change listen under [web]"
             )
         host, port = runner.addresses[0][:2]
-        url = f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}/"
+        scheme = "https" if tls else "http"
+        url = f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}/"
+        named = f"{scheme}://{socket.gethostname()}:{port}/"
+        routes.core.extras["page"] = config.url or (named if host in ("0.0.0.0", "::") else url)
         _log.info("%s's dashboard is at %s", routes.name, url)
         yield url
     finally:

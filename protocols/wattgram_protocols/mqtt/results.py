@@ -20,6 +20,7 @@ from wattgram_protocols.mqtt.requests import RequestId
 
 __all__ = [
     "Cancelled",
+    "Duty",
     "EventReport",
     "Events",
     "Failure",
@@ -106,6 +107,35 @@ class Instructions(BaseModel):
     next: str | None = None
 
 
+class EventReport(BaseModel):
+    """A site's or a group's answer to a frequency event. It grows as boards report."""
+
+    number: int
+    direction: Literal["under", "over"]
+    start: datetime = Field(description="The first trip.")
+    end: datetime = Field(description="The last release.")
+    extreme_hz: float
+    asked_kw: _Rounded = Field(description="What the curve calls for at the extreme.")
+    delivered_kw: _Rounded
+    devices: int = Field(description="Boards that switched.")
+    response_ms: int | None = Field(description="The slowest board, from its trip to its output.")
+    trace_start: datetime
+    trace_step_s: float
+    trace_hz: list[float | None]
+
+
+class Duty(BaseModel):
+    """One thing that is asked now, and how much of it is given."""
+
+    what: str = Field(
+        description="`power`, `limit`, `shed`, `ramp`, `regulation`, `response` or `absorption`."
+    )
+    state: str = Field(description="`met`, `settling` for a gap's first 10 s, and then `short`.")
+    asked_kw: _Rounded
+    given_kw: _Rounded
+    short_kw: _Rounded
+
+
 class Status(BaseModel):
     """Also the payload of the retained `status` topic."""
 
@@ -119,6 +149,12 @@ class Status(BaseModel):
     )
     time: datetime | None = None
     program: str | None = None
+    delivery: str | None = Field(
+        default=None,
+        description="`short`, `no_signal`, `settling` or `met`. Null while nothing is asked.",
+    )
+    duties: list[Duty] = []
+    signal: _Rounded | None = Field(default=None, description="Null if none has come for 30 s.")
     reference_kw: _Rounded | None = Field(default=None, description="The power being followed.")
     baseline_kw: _Rounded | None = None
     next_baseline_kw: _Rounded | None = Field(
@@ -133,6 +169,9 @@ class Status(BaseModel):
         default=None, description="Drawn for comfort, whatever is asked."
     )
     over_limit_kw: _Rounded | None = None
+    at_limit: bool | None = Field(
+        default=None, description="Whether the limit leaves no room for another device."
+    )
     doubtful_kw: _Rounded | None = Field(
         default=None, description="By how much `power_kw` may be wrong."
     )
@@ -143,7 +182,11 @@ class Status(BaseModel):
     armed_under_kw: _Rounded | None = Field(default=None, description="Ready to shed.")
     armed_over_kw: _Rounded | None = Field(default=None, description="Ready to absorb.")
     shed_kw: _Rounded | None = Field(default=None, description="Held off by the relays now.")
+    absorbed_kw: _Rounded | None = Field(default=None, description="Held on by the relays now.")
     frequency_hz: _Rounded | None = None
+    last_event: EventReport | None = Field(
+        default=None, description="The latest frequency event, without its trace."
+    )
     reserves: dict[str, _Rounded] | None = Field(
         default=None, description="From a coordinator: the kW allocated to each service."
     )
@@ -151,6 +194,10 @@ class Status(BaseModel):
         default=None, description="From a coordinator: what it cannot promise of each."
     )
     gateways: int | None = Field(default=None, description="From a coordinator: those it can hear.")
+    gateways_offline: int | None = Field(
+        default=None, description="From a coordinator: those it knows of and cannot hear."
+    )
+    page: str | None = Field(default=None, description="The address of its operator's page.")
     coordinator: str | None = Field(default=None, description="The group that it belongs to.")
     instructions: list[Instruction] = Field(
         default=[], description="Unexpired: the first few to start."
@@ -191,23 +238,6 @@ class History(BaseModel):
     step_s: int
     rows: list[HistoryRow]
     next: datetime | None = None
-
-
-class EventReport(BaseModel):
-    """A site's answer to one frequency event. It grows until the last board has reported."""
-
-    number: int
-    direction: Literal["under", "over"]
-    start: datetime = Field(description="The first trip.")
-    end: datetime = Field(description="The last release.")
-    extreme_hz: float
-    asked_kw: _Rounded = Field(description="What the curve calls for at the extreme.")
-    delivered_kw: _Rounded
-    devices: int = Field(description="Boards that switched.")
-    response_ms: int | None = Field(description="The slowest board, from its trip to its output.")
-    trace_start: datetime
-    trace_step_s: float
-    trace_hz: list[float | None]
 
 
 class Events(BaseModel):

@@ -228,11 +228,9 @@ def test_a_coordinator_takes_services_and_refuses_what_is_a_gateways(tmp_path, b
         )
         async with listening(broker.port) as mqtt, Coordinator(config):
             await mqtt.online("town")
-            for line in (
-                "dispatch town arm --under-kw 5 --for 1h",
-                "poll town events",
-            ):
-                assert "only a gateway" in await shell(line, succeeds=False)
+            line = "dispatch town arm --under-kw 5 --for 1h"
+            assert "only a gateway" in await shell(line, succeeds=False)
+            assert "no frequency events" in await shell("poll town events")
             assert "baseline" in await shell("poll town battery")
             await shell("dispatch town services --ramp-kw -20 --response-kw 30 --for 1h")
         async with Coordinator(config) as coordinator:

@@ -43,12 +43,22 @@ def _text(result: BaseModel) -> str:
         return f"cancelled {result.cancelled} instruction{'' if result.cancelled == 1 else 's'}"
     lines = [(name, value) for name, value in result if value is not None]
     if isinstance(result, results.Status):
-        lines = [line for line in lines if not line[0].startswith(("instruction", "problems"))]
+        apart = "instruction", "problems", "duties", "last_event"
+        lines = [line for line in lines if not line[0].startswith(apart)]
+        lines += [("duty", _duty(each)) for each in result.duties]
+        if event := result.last_event:
+            answer = f"{event.extreme_hz:.3f} Hz, {event.delivered_kw:.2f} kW"
+            lines.append(("last event", f"{_utc(event.start)}, {answer}"))
         lines += [("instruction", _instruction(each)) for each in result.instructions]
         if more := result.instruction_count - len(result.instructions):
             lines.append(("", f"and {more} more: `poll NAME instructions` lists them all"))
         lines += [("problem", problem) for problem in result.problems]
     return "\n".join(f"{_label(name):<13} {_value(name, value)}" for name, value in lines)
+
+
+def _duty(duty: results.Duty) -> str:
+    state = "met" if duty.state == "met" else f"{duty.state}, by {duty.short_kw:.2f} kW"
+    return f"{duty.what}: asked {duty.asked_kw:.2f} kW, given {duty.given_kw:.2f} kW, {state}"
 
 
 def _instruction(instruction: results.Instruction) -> str:

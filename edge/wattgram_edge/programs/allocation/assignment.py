@@ -37,7 +37,7 @@ def take(schedule: Schedule, now: float, given: Assignment, offered: frozenset[s
     add(Regulation(capacity_kw=0.0), given.hold_s)
     if given.group_responds:
         # Unarmed boards would shed at their own thresholds, on top of the group's curve.
-        add(Response(given.baseline_kw[0] / 2, 0.0, *_BACKSTOP_MHZ), given.hold_s)
+        add(Response(given.baseline_kw[0] / 2, 0.0, *_BACKSTOP_MHZ, is_backstop=True), given.hold_s)
     lease_s = min(given.lease_s, _LONGEST_LEASE_S)
     if given.ramp_kw and "ramp" in offered:
         add(Ramp(given.ramp_kw), lease_s)
