@@ -1,6 +1,7 @@
 """A real Chromium, driven by Selenium."""
 
 import os
+import re
 import shutil
 from contextlib import contextmanager
 from importlib.resources import files
@@ -8,6 +9,8 @@ from importlib.resources import files
 import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
+
+from support.waiting import wait_for
 
 PHONE, DESKTOP = (390, 844), (1280, 900)
 
@@ -88,6 +91,15 @@ def texts(browser, selector):
     """Read in one step, since the page redraws itself."""
     script = "return [...document.querySelectorAll(arguments[0])].map((each) => each.innerText)"
     return browser.execute_script(script, selector)
+
+
+def shows(browser, selector, pattern):
+    wait_for(lambda: any(re.search(pattern, text) for text in texts(browser, selector)), pattern)
+
+
+def pick(browser, selector, value):
+    """A phone fills times and dates from pickers of its own."""
+    browser.execute_script("arguments[0].value = arguments[1]", find(browser, selector), value)
 
 
 def fits_and_is_quiet(browser):

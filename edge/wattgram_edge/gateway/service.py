@@ -166,9 +166,8 @@ class Gateway:
         config, core = self._config, self._core
         household = Household(self.boards, self._site.roster, names)
         stack.push_async_callback(household.close)
-        self._homes = Homes(
-            self._site, core, household, config.households, config.history.device_days
-        )
+        days, chosen = config.history.device_days, "name" in config.program.model_fields_set
+        self._homes = Homes(self._site, core, household, config.households, days, chosen)
         await stack.enter_async_context(self._homes)
         if config.web.enabled:
             routes = Routes(config.name, core, household, None, self.boards.refusals, self._homes)

@@ -1,7 +1,6 @@
 """A site's devices as their occupants see them, for the dashboard and for Home Assistant."""
 
 import asyncio
-import time
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from typing import Literal, NamedTuple, Self
@@ -15,6 +14,7 @@ from wattgram_edge.household.link import Boards
 from wattgram_edge.household.wishes import Outcome, Wishes
 from wattgram_edge.programs.board import key_of
 from wattgram_edge.programs.roster import Roster
+from wattgram_edge.service.clock import Clock
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
@@ -26,6 +26,9 @@ LONGEST_PAUSE_S = 30 * 86_400
 
 _FRESH_S = 300.0
 _MOST_ASKING = 32
+# When nobody is looking. It leaves room to ask for those who are.
+_RARELY_S = 7200.0
+_MOST_ASKING_RARELY = 16
 _Kind = Literal["water_heater", "thermostat", "battery", "vehicle", "unknown"]
 _KINDS: dict[Kind, _Kind] = {
     Kind.WATER_HEATER: "water_heater",
@@ -45,6 +48,11 @@ class Settings(BaseModel):
     modes: tuple[str, ...]
     boost_s: int
     pause_s: int
+    saved_mc: int | None = None
+    held_mc: int | None = None
+    """A schedule's set point, which `set_c` then is, or 0. None if the board cannot hold one."""
+    hygiene_in_s: int | None = None
+    hygiene_ago_s: int | None = None
 
 
 class Device(BaseModel):
@@ -87,6 +95,16 @@ class Change(BaseModel):
         return self
 
 
+class Wish(NamedTuple):
+    """One thing that a plan asks of a board. With nothing set, it only asks how things stand."""
+
+    set_mc: int | None = None
+    hold_mc: int | None = None
+    pause_s: int | None = None
+    resume: bool = False
+    hygiene: bool = False
+
+
 class _Known(NamedTuple):
     outcome: Outcome | None
     at_s: float
@@ -95,7 +113,7 @@ class _Known(NamedTuple):
 
 
 class Household:
-    """A board is asked for its settings only while someone is looking at it."""
+    """A board is asked for its settings only while someone, or a plan, is looking at it."""
 
     def __init__(self, boards: Boards, roster: Roster, modbus: dict[Hashable, str]) -> None:
         """`modbus` has the names of the devices with no board, by the ids that the roster knows."""
@@ -103,13 +121,14 @@ class Household:
         self._roster = roster
         self._modbus = modbus
         self._wishes = Wishes(boards)
+        self.clock = Clock()
         self._known: dict[bytes, _Known] = {}
         self._asking: dict[bytes, asyncio.Task[None]] = {}
         self._changing: list[bytes] = []
         self.counted_kwh: Mapping[str, tuple[float, float]] = {}
         """By `key`: the energy taken, and given back."""
-        self.on_change: list[Callable[[str, Change], None]] = []
-        """Told of each change that an occupant has made, with the device's `key`."""
+        self.on_change: list[Callable[[str, Change, str], None]] = []
+        """Told of each change that an occupant has made, with the device's `key` and its mode."""
         boards.on_revoke.append(self._forget)
 
     def names(self) -> dict[Hashable, str]:
@@ -142,7 +161,7 @@ class Household:
         if board.kind is Kind.WATER_HEATER and level is not None:
             device.upper_c, device.hot_water = report.upper_mc / 1000 or None, hot_water(board)
         if with_settings and isinstance(id, bytes):
-            device.settings = settings = self._settings(id, report)
+            device.settings = settings = self.settings(id)
             if settings:
                 device.kind = "thermostat" if "cool" in settings.modes else "water_heater"
                 if settings.mode == "off" and report.reason == messages.PAUSED:
@@ -164,16 +183,14 @@ class Household:
             return "It is cool enough already, so a boost would do nothing. Lower the set point."
         return "It is warm enough already, so a boost would do nothing. Raise the set point."
 
-    async def change(self, device_id: str, change: Change, *, planned: bool = False) -> None:
-        """Raises InputError with a sentence for the occupant. A plan's change is `planned`."""
+    async def change(self, device_id: str, change: Change) -> None:
+        """Raises InputError with a sentence for the occupant."""
         try:
             board_id = bytes.fromhex(device_id)
         except ValueError:
             raise InputError("only a board takes changes, and it is named by its id") from None
         boards = self._boards.enrolled.items()
         board_id = next((id for id, each in boards if each.known_as == board_id.hex()), board_id)
-        if planned and board_id in self._changing:
-            raise InputError("a change is under way, which the plan has not seen and could undo")
         self._changing.append(board_id)
         try:
             outcome = await self._wishes.ask(
@@ -187,31 +204,37 @@ class Household:
         finally:
             self._changing.remove(board_id)
         self._keep(board_id, outcome)
-        for tell in () if planned else self.on_change:
-            tell(self.key(board_id), change)
+        for tell in self.on_change:
+            tell(self.key(board_id), change, outcome.mode)
+
+    async def arrange(self, board_id: Hashable, wish: Wish) -> Settings:
+        """As `change`, for a plan."""
+        if not isinstance(board_id, bytes) or board_id in self._changing:
+            raise InputError("Another change is under way. Try again.")
+        self._changing.append(board_id)
+        try:
+            outcome = await self._wishes.ask(board_id, **wish._asdict())
+        finally:
+            self._changing.remove(board_id)
+        self._keep(board_id, outcome)
+        return _settings(outcome, 0)
 
     async def close(self) -> None:
         for task in self._asking.values():
             task.cancel()
         await asyncio.gather(*self._asking.values(), return_exceptions=True)
 
-    def _settings(self, board_id: bytes, report: Report) -> Settings | None:
-        known, now = self._known.get(board_id), time.monotonic()
-        stale = not known or now - known.at_s > _FRESH_S or known.signs != _signs(report)
-        if stale and board_id not in self._asking and len(self._asking) < _MOST_ASKING:
-            self._asking[board_id] = asyncio.create_task(self._refresh(board_id))
-        if not (known and (outcome := known.outcome)):
+    def settings(self, board_id: Hashable, *, rarely: bool = False) -> Settings | None:
+        """As last told. The board is asked again if they may have changed."""
+        board = self._roster.boards.get(board_id)
+        if not (board and isinstance(board_id, bytes)):
             return None
-        gone_s = int(now - known.at_s)
-        return Settings(
-            set_c=outcome.set_mc / 1000,
-            least_c=outcome.least_mc / 1000,
-            most_c=outcome.most_mc / 1000,
-            mode=outcome.mode,
-            modes=outcome.modes,
-            boost_s=max(0, outcome.boost_s - gone_s),
-            pause_s=max(0, outcome.pause_s - gone_s),
-        )
+        known, now = self._known.get(board_id), self.clock.read().monotonic_s
+        fresh_s, most = (_RARELY_S, _MOST_ASKING_RARELY) if rarely else (_FRESH_S, _MOST_ASKING)
+        stale = not known or now - known.at_s > fresh_s or known.signs != _signs(board.report)
+        if stale and board_id not in self._asking and len(self._asking) < most:
+            self._asking[board_id] = asyncio.create_task(self._refresh(board_id))
+        return _settings(known.outcome, int(now - known.at_s)) if known and known.outcome else None
 
     async def _refresh(self, board_id: bytes) -> None:
         # Silence is kept as well, or a board that never answers would be asked without a pause.
@@ -225,7 +248,9 @@ class Household:
 
     def _keep(self, board_id: bytes, outcome: Outcome | None) -> None:
         if board := self._roster.boards.get(board_id):
-            self._known[board_id] = _Known(outcome, time.monotonic(), _signs(board.report))
+            self._known[board_id] = _Known(
+                outcome, self.clock.read().monotonic_s, _signs(board.report)
+            )
 
     def _forget(self, board_id: bytes) -> None:
         self._known.pop(board_id, None)
@@ -235,4 +260,21 @@ def _signs(report: Report) -> object:
     """These move when the settings are changed at the board itself, or when it restarts."""
     cools = report.flags & messages.COOLS
     own_mc = report.set_mc + (report.shift_mc if cools else -report.shift_mc)
-    return own_mc, cools, report.reason == messages.BOOST, report.reason == messages.PAUSED
+    timed = report.reason in (messages.BOOST, messages.PAUSED, messages.HYGIENE)
+    return own_mc, cools, timed and report.reason
+
+
+def _settings(outcome: Outcome, gone_s: int) -> Settings:
+    return Settings(
+        set_c=(outcome.held_mc or outcome.set_mc) / 1000,
+        least_c=outcome.least_mc / 1000,
+        most_c=outcome.most_mc / 1000,
+        mode=outcome.mode,
+        modes=outcome.modes,
+        boost_s=max(0, outcome.boost_s - gone_s),
+        pause_s=max(0, outcome.pause_s - gone_s),
+        saved_mc=outcome.set_mc,
+        held_mc=outcome.held_mc,
+        hygiene_in_s=None if outcome.hygiene_in_s < 0 else max(0, outcome.hygiene_in_s - gone_s),
+        hygiene_ago_s=None if outcome.hygiene_ago_s < 0 else outcome.hygiene_ago_s + gone_s,
+    )

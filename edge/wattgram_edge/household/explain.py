@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from wattgram_edge.devices.resource import Kind
 from wattgram_edge.household.devices import Device
+from wattgram_edge.household.hot_by import Fill
 from wattgram_edge.household.hot_water import heating_s
 from wattgram_edge.programs.board import Board
 from wattgram_edge.programs.market.outlook import quote
@@ -19,7 +20,9 @@ _BY_RELAY = (messages.SHED, messages.ABSORBING, messages.LOW_FREQUENCY)
 
 
 class Rule(NamedTuple):
-    name: Literal["Frequency relay", "Limit", "Aggregator", "Tariff", "Thermostat"]
+    name: Literal[
+        "Frequency relay", "Limit", "Peak event", "Aggregator", "Schedule", "Tariff", "Thermostat"
+    ]
     text: str
 
 
@@ -36,13 +39,22 @@ class Explanation:
         self._site, self._now = site, now
         status = site.status(now.monotonic_s)
         self._limit_kw = status.limit_kw
-        self._steered = status.program not in ("thermostat", "limit")
+        self._shared_limit = site.levers.lead.bounds(now.monotonic_s)
+        self._in_event = status.program == "shed"
+        self._recovering = status.program == "recovery"
+        self._steered = status.reference_kw is not None or site.levers.lead.steers(now.monotonic_s)
         quoted = quote(site.schedule, now.monotonic_s)
         self._price = quoted[0] if quoted else None
         self._by_price = bool(quoted) and site.program.plans(now.monotonic_s)
 
-    def rules(self, boards: list[Board]) -> list[Rule]:
-        """Those in force, the strongest first."""
+    @property
+    def holds_back(self) -> bool:
+        """Whether something other than a price makes devices wait."""
+        limited = self._limit_kw is not None or self._shared_limit or self._recovering
+        return limited or self._in_event or self._steered
+
+    def rules(self, boards: list[Board], scheduled: bool = False) -> list[Rule]:
+        """Those in force, the strongest first. `scheduled` says that one of these has a week."""
         rules = []
         if any(board.report.reason in _BY_RELAY for board in boards):
             text = "The grid is out of balance, and your devices are helping for a few minutes."
@@ -53,9 +65,17 @@ class Explanation:
         if self._limit_kw is not None:
             text = f"Devices take turns, to keep the site under {round(self._limit_kw, 1):g} kW."
             rules.append(Rule("Limit", text))
+        elif self._shared_limit and not self._in_event:
+            rules.append(Rule("Limit", "Devices take turns, under a limit that many homes share."))
+        elif self._recovering:
+            rules.append(Rule("Limit", "Devices take turns for a while, after being held back."))
+        if self._in_event:
+            rules.append(Rule("Peak event", "Devices wait, as far as your comfort allows."))
         if self._steered:
             text = f"Your aggregator chooses when devices run{self._until()}, within your settings."
             rules.append(Rule("Aggregator", text))
+        if scheduled:
+            rules.append(Rule("Schedule", "Your weekly times are being followed."))
         if self._price is not None:
             rules.append(Rule("Tariff", self._tariff(self._price)))
         return rules or [Rule("Thermostat", "Nothing is steering. Devices run when they need to.")]
@@ -97,7 +117,23 @@ class Explanation:
             return f"Full at about {self._clock(heating_s(board))}, if it runs on and none is used."
         return f"{runs} until it is {'cool' if device.cools else 'warm'} enough."
 
+    def hot_by(self, fill: Fill, device: Device) -> str:
+        by = self.clock_at(fill.by_s)
+        if fill.stage == "filled":
+            return f"It has been heated for {by}, and tops up only if much is used."
+        why = {"price": ", while the price is low", "event": ", before it has to hold back"}
+        if fill.stage == "planned":
+            start = self.clock_at(300 * round(fill.start_s / 300))
+            return f"To be hot by {by}, it heats from about {start}{why.get(fill.why or '', '')}."
+        if device.on and self._in_event and fill.stage == "overdue":
+            return f"It is too cool to wait out the peak event, and heats to be hot by {by}."
+        if device.on:
+            return f"It is heating to be hot by {by}{why.get(fill.why or '', '')}."
+        return f"To be hot by {by}, it is first in line. It may be late if it has to wait long."
+
     def _awaited(self) -> str:
+        if self._in_event:
+            return "after the peak event"
         if self._by_price and self._price is not None:
             price = self._price
             cheaper_s = next((in_s for in_s, later in self._prices() if later < price), None)
@@ -106,7 +142,8 @@ class Explanation:
             return "while the price is low, as far as the coming hours need"
         if self._steered:
             return "when your aggregator gives it a turn"
-        return "when it has its turn" + " under the limit" * (self._limit_kw is not None)
+        limited = self._limit_kw is not None or self._shared_limit
+        return "when it has its turn" + " under the limit" * limited
 
     def _tariff(self, price: float) -> str:
         text = f"{self._per_kwh(price)} a kWh now"
@@ -141,8 +178,13 @@ class Explanation:
         ]
         return f" until {self._clock(max(ends_s))}" if ends_s and max(ends_s) < _DAY_S else ""
 
+    def clock_at(self, utc_s: float) -> str:
+        return self._clock(utc_s - self._now.utc_s)
+
     def _clock(self, in_s: float) -> str:
         then = datetime.fromtimestamp(
             60 * round((self._now.utc_s + in_s) / 60), zone_of(self._site)
         )
-        return f"{then:%H:%M}" + f" on {then:%a} {then.day} {then:%b}" * (in_s > 0.75 * _DAY_S)
+        return f"{then:%H:%M}" + f" on {then:%a} {then.day} {then:%b}" * (
+            not 0 <= in_s <= 0.75 * _DAY_S
+        )

@@ -1,13 +1,15 @@
-"""Runs what a gateway keeps for its households: their links, their plans and their history."""
+"""Runs what a gateway keeps for its households: their links, plans, tariff and history."""
 
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Self
 
 from wattgram_edge.household import plans
 from wattgram_edge.household.devices import Household
 from wattgram_edge.household.links import Links
+from wattgram_edge.household.own_tariff import OwnTariff
 from wattgram_edge.household.usage import Usage
 from wattgram_edge.programs.site import Site
 from wattgram_edge.service.clock import Now
@@ -26,10 +28,13 @@ class Homes:
         household: Household,
         listed: Mapping[str, Sequence[str]],
         keep_days: int,
+        names_a_program: bool = False,
     ) -> None:
+        """`names_a_program` says whether the gateway's file has chosen one."""
         self.site, self.household, self._store = site, household, core.store
         self.links = Links(household, listed, core.store, core.save)
         self.plans = plans.Plans(site, household, core.store, core.save_within_budget)
+        self.tariff = OwnTariff(site, core.store, core.save_within_budget, names_a_program)
         self.usage = Usage(site, core.store, household.key, keep_days)
         household.counted_kwh = self.usage.counted_kwh
 
@@ -37,7 +42,11 @@ class Homes:
         state = await self._store.state()
         self.links.restore(state)
         self.plans.restore(state)
-        jobs = _repeat(1.0, self._sample), _repeat(plans.EVERY_S, self.plans.carry_out)
+        self.tariff.restore(state)
+        jobs = (
+            _repeat(1.0, self._sample),
+            _repeat(plans.EVERY_S, self.plans.carry_out, self.plans.changed),
+        )
         self._tasks = [asyncio.create_task(job) for job in jobs]
         return self
 
@@ -51,10 +60,16 @@ class Homes:
         self.usage.sample(now)
 
 
-async def _repeat(every_s: float, job: Callable[[Now], Awaitable[None]]) -> None:
+async def _repeat(
+    every_s: float, job: Callable[[Now], Awaitable[None]], sooner: asyncio.Event | None = None
+) -> None:
     """Control does not depend on these jobs, so a failure is logged and stops nothing."""
+    sooner = sooner or asyncio.Event()
     while True:
-        await asyncio.sleep(every_s)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(every_s):
+                await sooner.wait()
+        sooner.clear()
         try:
             await job(Now.read())
         except Exception:

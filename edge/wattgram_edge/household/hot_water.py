@@ -35,14 +35,14 @@ def hot_water(board: Board) -> HotWater | None:
     return HotWater(litres, litres // _SHOWER_L, percent, at_least=not report.upper_mc)
 
 
-def heating_s(board: Board, from_cold: bool = False) -> float:
+def heating_s(board: Board, from_cold: bool = False, to_c: float | None = None) -> float:
     """How long it must run to be full. With one probe, all of it counts as being that cool."""
     report = board.report
     share = board.charge.lower_share if report.upper_mc else 1.0
     mean_mc = share * report.temperature_mc + (1 - share) * report.upper_mc
-    short_c = (report.high_mc - mean_mc) / 1000
+    short_c = (to_c or report.high_mc / 1000) - mean_mc / 1000
     if from_cold:
-        short_c = (report.high_mc - report.shift_mc) / 1000 - _MAINS_C
+        short_c = (to_c or (report.high_mc - report.shift_mc) / 1000) - _MAINS_C
     return float(3600 * max(0.0, short_c) * report.storage_wh_per_c / max(1, report.rated_w))
 
 

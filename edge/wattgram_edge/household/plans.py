@@ -1,17 +1,19 @@
-"""Carries out "hot by" and "away until", with the pauses and boosts that every board knows."""
+"""Carries out each device's weekly schedule and absence, and times its hygiene cycle."""
 
 import asyncio
-import logging
-from collections.abc import Awaitable, Callable, Hashable, Mapping
+from collections.abc import Awaitable, Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
-from datetime import datetime, time, timedelta, tzinfo
-
-from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
+from datetime import datetime
 
 from wattgram_edge.devices.resource import Kind
-from wattgram_edge.household.devices import LONGEST_PAUSE_S, Change, Household, Settings
+from wattgram_edge.household import hot_by, hygiene, week
+from wattgram_edge.household.devices import LONGEST_PAUSE_S, Change, Household, Settings, Wish
 from wattgram_edge.household.explain import zone_of
+from wattgram_edge.household.hot_by import Fill
 from wattgram_edge.household.hot_water import heating_s
+from wattgram_edge.household.plan_book import Plan, PlanBook
+from wattgram_edge.household.set_points import SetPoints, comfort_mc
+from wattgram_edge.household.timing import SPARE_S, Timing, allowance_s
 from wattgram_edge.programs.board import Board
 from wattgram_edge.programs.site import Site
 from wattgram_edge.service.clock import Now
@@ -22,163 +24,209 @@ from wattgram_protocols.link import messages
 EVERY_S = 20.0
 """How often to call `Plans.carry_out`."""
 
-# Boosts are short and renewed, so that a limit or a lost gateway soon ends them.
-_BOOST_S, _RENEW_S = 600, 90
-# Heating starts this much earlier than it must, and each device up to as much again.
-_SPARE_S = 900.0
-_SLOWER = 1.25
 _ROOM_RETURN_S = 4 * 3600.0
+_RETURN_WITHIN_S = 12 * 3600.0
 _LONGEST_AWAY_S = 366 * 86_400
-# A boost would add nothing, or would overrule the occupant or the frequency relay.
-_LEFT_ALONE = (messages.SATISFIED, messages.PAUSED, messages.SHED, messages.LOW_FREQUENCY)
-
-_log = logging.getLogger(__name__)
-
-
-class Plan(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
-    hot_by: time | None = None
-    """Every day, on the home's clocks."""
-    away_until_s: float | None = None
-    skipped_s: float | None = None
-    """A "hot by" whose heating the occupant has ended."""
-
-
-_SAVED = TypeAdapter(dict[str, Plan])
-
-
-def next_time_s(clock: time, utc_s: float, zone: tzinfo | None) -> float:
-    """A time that the clocks skip comes an hour later, and one that they repeat comes once."""
-    today = datetime.fromtimestamp(utc_s, zone).date()
-    times_s = (datetime.combine(today + timedelta(n), clock, zone).timestamp() for n in range(3))
-    return next(each for each in times_s if each > utc_s)
+# A board's count of seconds and the gateway's clock agree to within this.
+_SAME_TIME_S = 600.0
 
 
 class Plans:
-    """By the id under which a device is shown, so a replacement board takes its plan over."""
-
     def __init__(
         self, site: Site, household: Household, store: Store, save: Callable[[], Awaitable[bool]]
     ) -> None:
-        self._site, self._household, self._store, self._save = site, household, store, save
-        self._plans: dict[str, Plan] = {}
-        self._heating_for_s: dict[str, float] = {}
+        self._site, self._household, self._save = site, household, save
+        self._clock = household.clock
+        self._book = PlanBook(store)
+        self._set_points = SetPoints(self._book)
+        self.fills: dict[str, Fill] = {}
+        """By device: how its next deadline stands."""
+        self._room_w = 0.0
+        self.changed = asyncio.Event()
+        """Set when an occupant's change should not wait for the next round."""
+        self._round = asyncio.Lock()
         household.on_change.append(self._overruled)
 
     def restore(self, state: Mapping[str, str]) -> None:
-        try:
-            self._plans = _SAVED.validate_json(state.get("plans", "{}"))
-        except ValidationError:
-            _log.warning('the saved "hot by" and "away until" cannot be read: set them again')
+        self._book.restore(state)
 
     def of(self, key: str) -> Plan:
-        return self._plans.get(key) or Plan()
+        return self._book.of(key)
 
-    async def set_hot_by(self, id: Hashable, clock: time | None) -> None:
-        if clock is not None and self._board(id).kind is not Kind.WATER_HEATER:
-            raise InputError("Only a water heater can be hot by a set time.")
-        await self._keep(self._household.key(id), hot_by=clock, skipped_s=None)
+    async def set_week(self, id: Hashable, steps: Sequence[week.Step]) -> None:
+        """A room's steps are for the mode that it is in. With none, there is no schedule."""
+        key, (board, settings) = self._household.key(id), await self._reach(id)
+        async with self._round:
+            if board.kind is not Kind.WATER_HEATER:
+                await self._set_room(key, board, settings, steps)
+            elif any(step.set_c is not None for step in steps):
+                raise InputError("A water heater's schedule has times, and no temperatures.")
+            else:
+                self._book.put(key, hot_by=tuple(steps), filled_for_s=None)
+            await self._keep()
+        await self.carry_out(self._clock.read(), id)
 
-    async def set_away(self, id: Hashable, until: datetime, now: Now) -> None:
+    async def set_away(self, id: Hashable, until: datetime) -> None:
         """`until` is on the home's clocks. The board ends the pause itself, gateway or none."""
-        key, board = self._household.key(id), self._board(id)
+        key, (board, settings) = self._household.key(id), await self._reach(id)
         # The calendar's first and last years cannot be turned into a timestamp.
         until = until if 1970 < until.year < 9999 else datetime(1971, 1, 1)
         until_s = until.replace(tzinfo=zone_of(self._site)).timestamp()
-        if not 0 < until_s - now.utc_s <= _LONGEST_AWAY_S:
+        left_s = until_s - self._clock.read().utc_s
+        if not 0 < left_s <= _LONGEST_AWAY_S:
             raise InputError("Choose a return within the coming year.")
-        pause_s = int(until_s - self._return_s(board) - now.utc_s)
+        pause_s = int(left_s - _return_s(board, settings))
         if pause_s < 60:
             raise InputError("That is too soon: it would have to start again at once.")
-        await self._household.change(key, Change(pause_s=min(pause_s, LONGEST_PAUSE_S)))
-        await self._keep(key, away_until_s=until_s)
+        async with self._round:
+            await self._household.change(key, Change(pause_s=min(pause_s, LONGEST_PAUSE_S)))
+            self._book.put(key, away_until_s=until_s, returning=False)
+            await self._keep()
+        await self.carry_out(self._clock.read(), id)
 
-    async def carry_out(self, now: Now) -> None:
-        room_w, sending = self._site.levers.guard.limit_room_w(), []
-        for id, name in self._household.names().items() if self._plans else ():
-            key, board = self._household.key(id), self._site.roster.boards.get(id)
-            if not (board and key in self._plans):
-                continue
-            settings = self._household.device(id, name).settings
-            if not (settings and (change := self._due(key, board, settings, now.utc_s))):
-                continue
-            if change.boost_s:
-                # A boost is stronger than a limit, so it is the plan that must wait for room.
-                more_w = max(0, board.report.rated_w - board.report.power_w)
-                if more_w > room_w:
+    async def carry_out(self, now: Now, only: Hashable | None = None) -> None:
+        async with self._round:
+            timing, guard = Timing(self._site, now), self._site.levers.guard
+            self._room_w, sending = guard.limit_room_w(), []
+            for id in {*self._household.names(), *guard.filling} if only is None else [only]:
+                key, board = self._household.key(id), self._site.roster.boards.get(id)
+                last = self.fills.pop(key, None)
+                guard.filling.pop(id, None)
+                if not (board and board.kind.is_thermal and isinstance(id, bytes)):
                     continue
-                room_w -= more_w
-            sending.append(self._send(key, change))
+                if wishes := self._due(key, board, timing, now):
+                    sending.append(self._send(id, wishes))
+                if fill := self._fill(key, board, last, timing, now):
+                    self.fills[key] = fill
+                    if fill.is_under_way:
+                        guard.filling[id] = fill.stage == "overdue"
+            self._book.hand_to_store()
         await asyncio.gather(*sending)
 
-    def _due(self, key: str, board: Board, settings: Settings, utc_s: float) -> Change | None:
-        plan = self.of(key)
-        if (until_s := plan.away_until_s) is not None:
-            pause_s = int(until_s - self._return_s(board) - utc_s)
-            if pause_s <= 0 and settings.pause_s:
-                # A board counts no time while it has no power, so its pause can run late.
-                return Change(resume=True)
-            paused = settings.pause_s or board.report.reason == messages.PAUSED
-            if utc_s >= until_s or (pause_s > _SPARE_S and not paused):
-                # It is over, or someone has ended the pause at the board.
-                self._put(key, away_until_s=None)
-            elif pause_s <= 0:
-                return _boost(board, settings, until_s - utc_s)
-            elif settings.pause_s < min(pause_s, LONGEST_PAUSE_S - 86_400) - _SPARE_S:
-                return Change(pause_s=min(pause_s, LONGEST_PAUSE_S))
-        elif plan.hot_by is not None and not settings.pause_s:
-            by_s = next_time_s(plan.hot_by, utc_s, zone_of(self._site))
-            if by_s - utc_s <= self._lead_s(board, heating_s(board)):
-                self._heating_for_s[key] = by_s
-            if self._heating_for_s.get(key) == by_s != plan.skipped_s:
-                return _boost(board, settings, by_s - utc_s)
-        return None
+    def _due(self, key: str, board: Board, timing: Timing, now: Now) -> list[Wish]:
+        plan, tank = self.of(key), board.kind is Kind.WATER_HEATER
+        away = plan.away_until_s is not None
+        wanted = tank or away or plan.set_points
+        settings = self._household.settings(board.id, rarely=not away) if wanted else None
+        wishes = []
+        if settings and plan.away_until_s is not None:
+            wishes = self._absence(key, board, settings, plan.away_until_s - now.utc_s, timing)
+        if settings and tank:
+            wishes += self._hygiene(key, board, settings, timing, now.utc_s)
+        elif settings:
+            wishes += self._set_points.due(key, settings, now.utc_s, zone_of(self._site))
+        return wishes
 
-    def _lead_s(self, board: Board, run_s: float) -> float:
-        """Under a limit it may have to wait its turn, so it sets out twice as early."""
-        limited = self._site.levers.reference.limit_kw is not None
-        return (1 + limited) * (_SLOWER * run_s + _SPARE_S * (1 + board.turn))
+    def _fill(
+        self, key: str, board: Board, last: Fill | None, timing: Timing, now: Now
+    ) -> Fill | None:
+        plan, levers = self.of(key), self._site.levers
+        by_s = plan.away_until_s
+        if by_s is None and plan.hot_by:
+            by_s = week.coming(plan.hot_by, now.utc_s, zone_of(self._site)).at_s
+        resting = board.report.reason == messages.PAUSED or board.report.reason < messages.LOCKED
+        if by_s is None or resting or board.kind is not Kind.WATER_HEATER:
+            return None
+        if not last or last.by_s != by_s:
+            last = Fill(by_s, "filled" if plan.filled_for_s == by_s else "planned")
+        bounds_kw = levers.reference.limit_kw, levers.reference.reference_kw
+        queued = bounds_kw != (None, None) or levers.lead.holds(now.monotonic_s)
+        fill = hot_by.review(last, board, timing, now.utc_s, queued)
+        if fill.stage == "filled":
+            self._book.put(key, filled_for_s=by_s)
+        return fill
 
-    def _return_s(self, board: Board) -> float:
-        """How long before a return the pause ends."""
-        if board.kind is not Kind.WATER_HEATER:
-            return _ROOM_RETURN_S
-        return _SLOWER * heating_s(board, from_cold=True) + 4 * _SPARE_S
+    def _absence(
+        self, key: str, board: Board, settings: Settings, left_s: float, timing: Timing
+    ) -> list[Wish]:
+        if left_s <= 0 and not settings.pause_s:
+            self._book.put(key, away_until_s=None, returning=False)
+            return []
+        run_s = _return_s(board, settings)
+        pause_s = int(left_s - run_s)
+        within_s = _RETURN_WITHIN_S if board.kind is Kind.WATER_HEATER else 0.0
+        if self.of(key).returning or not timing.start(board, run_s, pause_s, within_s).in_s:
+            self._book.put(key, returning=True)
+            # Early for the price, or because a board counts no time while it has no power.
+            return [Wish(resume=True)] if settings.pause_s else []
+        if pause_s > SPARE_S and not (settings.pause_s or board.report.reason == messages.PAUSED):
+            # Someone has ended the pause at the board.
+            self._book.put(key, away_until_s=None)
+        elif settings.pause_s < min(pause_s, LONGEST_PAUSE_S - 86_400) - SPARE_S:
+            return [Wish(pause_s=min(pause_s, LONGEST_PAUSE_S))]
+        elif settings.hygiene_in_s and settings.pause_s:
+            # The board then starts the cycle as its pause ends, gateway or none.
+            return [Wish(hygiene=True)]
+        return []
 
-    async def _send(self, key: str, change: Change) -> None:
-        # A board that does not answer is asked again on the next round.
-        with suppress(InputError):
-            await self._household.change(key, change, planned=True)
+    def _hygiene(
+        self, key: str, board: Board, settings: Settings, timing: Timing, utc_s: float
+    ) -> list[Wish]:
+        if settings.hygiene_ago_s is not None:
+            held_s = utc_s - settings.hygiene_ago_s
+            if abs(held_s - (self.of(key).hygiene_s or 0.0)) > _SAME_TIME_S:
+                self._book.put(key, hygiene_s=held_s)
+        if not settings.hygiene_in_s or board.report.reason == messages.PAUSED:
+            return []
+        start = hygiene.next_cycle(board, settings.hygiene_in_s, timing)
+        # The cycle is stronger than a limit, so it is brought forward only where there is room.
+        more_w = max(0, board.report.rated_w - board.report.power_w)
+        if start.in_s or more_w > self._room_w:
+            return []
+        self._room_w -= more_w
+        return [Wish(hygiene=True)]
 
-    def _overruled(self, key: str, change: Change) -> None:
+    async def _set_room(
+        self, key: str, board: Board, settings: Settings, steps: Sequence[week.Step]
+    ) -> None:
+        mode, weeks = settings.mode, dict(self.of(key).set_points)
+        if mode == "off":
+            raise InputError("It is switched off. A schedule is for heating, or for cooling.")
+        if settings.held_mc is None and steps:
+            raise InputError("This thermostat needs a firmware update before it takes a schedule.")
+        least_c, most_c = settings.least_c, settings.most_c
+        if not all(step.set_c is not None and least_c <= step.set_c <= most_c for step in steps):
+            raise InputError(f"Each time needs a set point from {least_c:g} to {most_c:g} °C.")
+        if steps:
+            await self._household.arrange(board.id, Wish(set_mc=comfort_mc(steps, mode)))
+            weeks[mode] = tuple(steps)
+        elif weeks.pop(mode, None) and settings.held_mc:
+            await self._household.arrange(board.id, Wish(hold_mc=0))
+        self._book.put(key, set_points=weeks, overruled_until_s=None)
+
+    async def _send(self, id: bytes, wishes: list[Wish]) -> None:
+        for wish in wishes:
+            # A board that does not answer is asked again on the next round.
+            with suppress(InputError):
+                await self._household.arrange(id, wish)
+
+    def _overruled(self, key: str, change: Change, mode: str) -> None:
         """Whatever else an occupant asks for, but for a set point, ends an absence."""
-        if key in self._plans and change.set_c is None:
-            skipped_s = self._heating_for_s.get(key) if change.resume else self.of(key).skipped_s
-            if self._put(key, away_until_s=None, skipped_s=skipped_s):
-                asyncio.ensure_future(self._save())
+        if change.set_c is not None:
+            self._set_points.overrule(key, mode, self._clock.read().utc_s, zone_of(self._site))
+        else:
+            self._book.put(key, away_until_s=None, returning=False)
+        if change.resume and self.of(key).overruled_until_s:
+            self._book.put(key, overruled_until_s=self._clock.read().utc_s)
+        if self._book.hand_to_store():
+            asyncio.ensure_future(self._save())
+            self.changed.set()
 
-    def _board(self, id: Hashable) -> Board:
+    async def _reach(self, id: Hashable) -> tuple[Board, Settings]:
         board = self._site.roster.boards.get(id)
-        if not (board and isinstance(id, bytes)):
+        if not (board and board.kind.is_thermal and isinstance(id, bytes)):
             raise InputError("It is not answering, or takes no changes.")
-        return board
+        return board, self._household.settings(id) or await self._household.arrange(id, Wish())
 
-    def _put(self, key: str, **changes: object) -> bool:
-        before = self.of(key)
-        plan = self._plans[key] = before.model_copy(update=changes)
-        if plan.hot_by is None and plan.away_until_s is None:
-            del self._plans[key]
-        if plan != before:
-            self._store.put_state("plans", _SAVED.dump_json(self._plans).decode())
-        return plan != before
-
-    async def _keep(self, key: str, **changes: object) -> None:
-        if self._put(key, **changes) and not await self._save():
+    async def _keep(self) -> None:
+        if self._book.hand_to_store() and not await self._save():
             raise InputError("It is set, but the gateway cannot save it: a restart would lose it.")
 
 
-def _boost(board: Board, settings: Settings, left_s: float) -> Change | None:
-    if board.report.reason in _LEFT_ALONE or settings.boost_s >= min(_RENEW_S, left_s - EVERY_S):
-        return None
-    return Change(boost_s=min(_BOOST_S, int(left_s)))
+def _return_s(board: Board, settings: Settings) -> float:
+    """How long before a return the pause ends, at the latest."""
+    if board.kind is not Kind.WATER_HEATER:
+        return _ROOM_RETURN_S
+    has_cycle = settings.hygiene_in_s is not None
+    run_s = hygiene.cycle_s(board, True) if has_cycle else heating_s(board, from_cold=True)
+    return allowance_s(board, run_s) + 2 * SPARE_S

@@ -72,6 +72,8 @@ class Guard:
         """Whether a device whose thermostat would be on is held back."""
         self.under_test: set[Hashable] = set()
         """The ids of boards whose installers have asked for a packet."""
+        self.filling: dict[Hashable, bool] = {}
+        """The ids of tanks that must be hot by a time. True for one that can wait no longer."""
         self._roster = roster
         self._packets = packets
         self._reserve = reserve
@@ -133,6 +135,8 @@ class Guard:
             if self._lead.bounds(now):
                 self.queued[board] = _Queued(packet_s, now + _QUEUED_S)
                 return False
+        elif board.id in self.filling:
+            return False
         self._packets.switch(now, board, packet_s)
         return True
 
@@ -292,6 +296,8 @@ class Guard:
 
     def _is_spared(self, now: float, board: Board) -> bool:
         """Whether only the limit may hold it back."""
+        if self.filling.get(board.id):
+            return True
         held = self._held_kw(now) is not None
         if self.leavers.free and board.key in self.leavers.free:
             return held or self._recovery.shedding.coming is not None

@@ -129,7 +129,11 @@ class Levers:
             # A vehicle or an appliance would start at once, so it waits for the guard.
             free = board.kind.is_thermal and not self.guard.is_needed(board.heard_s)
             program = messages.USE_THERMOSTAT if free else program
-        if board.id in self.guard.under_test:
+        # Where a request is denied at once, one that is always open would flood the link.
+        filling = board.id in self.guard.filling and (
+            policy.hold_s or program == messages.USE_THERMOSTAT
+        )
+        if filling or board.id in self.guard.under_test:
             program = messages.USE_BIDS
         verdict, subject, packet_s = board.verdict, board.subject, board.packet_s
         if deny:

@@ -11,6 +11,7 @@ from random import Random
 from wattgram_edge.programs.battery.learner import Learner
 from wattgram_edge.programs.catalogue import POLICY, PROGRAMS, ProgramConfig
 from wattgram_edge.programs.commissioning import Commissioning
+from wattgram_edge.programs.filling import Filling
 from wattgram_edge.programs.forecast.series import total
 from wattgram_edge.programs.frequency.reserve import ReservePolicy
 from wattgram_edge.programs.levers import Levers, Message, Outgoing, Program
@@ -58,7 +59,8 @@ class Site:
         self.schedule, self.roster, self.reserve = levers.schedule, levers.roster, levers.reserve
         self.declarations = levers.reference.declarations
         self._config = program or ProgramConfig()
-        self._method = self._config.name
+        self.own_program = self._method = self._config.name
+        """In force while no aggregator has chosen another."""
         own = self._config.policy
         # Made once, so that a decision that is under way is never asked for twice.
         self._by_policy = ByPolicy(levers, own, runner) if own and runner else None
@@ -70,6 +72,7 @@ class Site:
         self.learner = Learner(levers)
         self.watcher = Watcher(levers)
         self.commissioning = Commissioning(levers)
+        self._filling = Filling(levers)
         self._membership = Membership(levers, self.learner)
         self._lease_s = policy.lease_s
         self._drawn_w = self._ticks = 0
@@ -133,6 +136,8 @@ class Site:
         levers.packets.hear(now, board)
         if id in levers.guard.under_test:
             self.commissioning.hear(now, board)
+        if id in levers.guard.filling:
+            self._filling.hear(now, board)
         if message.request or power_w != roster.power_w:
             self._membership.exchange.note_change()
         if message.millihertz or self.reserve.busy:
@@ -158,7 +163,8 @@ class Site:
             told += levers.packets.overdue(now)
         guard = levers.guard
         standing = len(levers.packets.requests), len(guard.queued)
-        outgoing = levers.orders(told) + self.program.tick(now)
+        outgoing = levers.orders(told) + (self._filling.tick(now) if guard.filling else [])
+        outgoing += self.program.tick(now)
         if levers.board_program == messages.USE_THERMOSTAT:
             outgoing += guard.stops(now)
         else:
@@ -308,7 +314,7 @@ class Site:
 
     def _choose_program(self, now: float) -> None:
         chosen = self.schedule.newest(now, Method) if self.schedule.entries else None
-        name = chosen.program if chosen and chosen.program in self.programs else self._config.name
+        name = chosen.program if chosen and chosen.program in self.programs else self.own_program
         if name != self._method:
             self._method = name
             self.levers.packets.patient = False

@@ -6,18 +6,20 @@ other way.
 
 import asyncio
 from collections.abc import Hashable, Mapping
-from datetime import datetime, time
-from typing import Annotated, Self
+from typing import Self
 
 import segno
 from aiohttp import web
 from pydantic import BaseModel, ConfigDict, Field, NaiveDatetime, model_validator
 
 from wattgram_edge.household import periods
+from wattgram_edge.household.agenda import Agenda
 from wattgram_edge.household.devices import Change, Household
 from wattgram_edge.household.explain import Explanation, zone_of
 from wattgram_edge.household.homes import Homes
 from wattgram_edge.household.links import Home
+from wattgram_edge.household.week import Week
+from wattgram_edge.programs.savings.tariff import Tariff
 from wattgram_edge.service.clock import Now
 from wattgram_edge.web import replies
 from wattgram_edge.web.guard import LINK
@@ -33,17 +35,17 @@ class _Looking(BaseModel):
 
 
 class _Planning(BaseModel):
-    """A null `hot_by` ends it. An absence is ended like any pause."""
+    """An empty `week` ends the schedule. An absence is ended like any pause."""
 
     model_config = _STRICT
 
-    hot_by: Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$")] | None = None
+    week: Week | None = None
     away_until: NaiveDatetime | None = None
 
     @model_validator(mode="after")
     def _is_one(self) -> Self:
-        if not (self.model_fields_set == {"hot_by"} or self.away_until and not self.hot_by):
-            raise ValueError("give one of hot_by, away_until")
+        if (self.week is None) == (self.away_until is None):
+            raise ValueError("give one of week, away_until")
         return self
 
 
@@ -81,6 +83,12 @@ class HouseholdRoutes:
             web.post("/page/devices/{id}/link", self._make_link),
             web.delete("/page/devices/{id}/link", self._revoke_link),
         ]
+        for tariff in "/page/tariff", f"{home}/page/tariff":
+            routes += [
+                web.get(tariff, self._tariff),
+                web.post(tariff, self._set_tariff),
+                web.delete(tariff, self._set_tariff),
+            ]
         for device in "/page/devices/{id}", f"{home}/page/devices/{{id}}":
             routes += [
                 web.post(f"{device}/plan", self._plan),
@@ -92,30 +100,19 @@ class HouseholdRoutes:
     def shown(self, homes: Mapping[Hashable, Home], now: Now, operator: bool) -> dict[str, object]:
         """The part of a page's state that is about these devices."""
         site, names = self._homes.site, self._household.names()
-        explanation, zone, devices = Explanation(site, now), zone_of(site), []
+        explanation, devices = Explanation(site, now), []
+        agenda = Agenda(site, self._homes.plans, explanation, now)
         for id, home in homes.items():
             device = self._household.device(id, names[id])
-            plan = self._homes.plans.of(device.id)
-            until = plan.away_until_s and datetime.fromtimestamp(plan.away_until_s, zone)
-            step = explanation.next_step(device, site.roster.boards.get(id))
-            resting = (
-                not device.settings or device.settings.pause_s or device.settings.mode == "off"
-            )
-            if plan.hot_by is not None and not resting:
-                step += f" It is set to be hot by {plan.hot_by:%H:%M}."
-            more: dict[str, object] = {
-                "hot_water": device.hot_water and device.hot_water._asdict(),
-                "next": step,
-                "hot_by": None if plan.hot_by is None else f"{plan.hot_by:%H:%M}",
-                "away_until": until and f"{until:%H:%M} on {until:%a} {until.day} {until:%b}",
-            }
+            more = agenda.of(device, site.roster.boards.get(id))
+            more["hot_water"] = device.hot_water and device.hot_water._asdict()
             if operator:
                 more |= {"household": home.name, "has_link": self._homes.links.has_link(home)}
             devices.append(device.model_dump() | more)
         boards = [board for id in homes if (board := site.roster.boards.get(id))]
         return {
             "devices": devices,
-            "rules": explanation.rules(boards),
+            "rules": explanation.rules(boards, any(device["follows_week"] for device in devices)),
             "currency": site.levers.tariff and site.levers.tariff.currency,
             "has_history": bool(self._homes.usage.keep_days),
         }
@@ -162,10 +159,35 @@ class HouseholdRoutes:
             wanted = _Planning.model_validate_json(body)
             replies.refuse_if_late(request)
             if wanted.away_until:
-                await plans.set_away(id, wanted.away_until, Now.read())
+                await plans.set_away(id, wanted.away_until)
             else:
-                clock = time.fromisoformat(wanted.hot_by) if wanted.hot_by else None
-                await plans.set_hot_by(id, clock)
+                await plans.set_week(id, wanted.week or ())
+        return web.Response(status=204)
+
+    def _may_set_tariff(self, request: web.Request) -> bool:
+        """It steers the whole site, so a link may change it only if it opens every device."""
+        return len(self._opened(request)) == len(self._homes.links.homes())
+
+    async def _tariff(self, request: web.Request) -> web.Response:
+        may_change, own = self._may_set_tariff(request), self._homes.tariff
+        tariff = self._homes.site.levers.tariff
+        return replies.json(
+            {
+                "tariff": tariff and tariff.model_dump(by_alias=True),
+                "entered": own.entered is not None,
+                "in_file": own.from_file is not None,
+                "may_change": may_change,
+            }
+        )
+
+    async def _set_tariff(self, request: web.Request) -> web.Response:
+        body = await request.read()
+        if not self._may_set_tariff(request):
+            raise web.HTTPForbidden(text="Other households share this tariff. Ask the operator.")
+        with replies.refusals():
+            tariff = Tariff.model_validate_json(body) if request.method == "POST" else None
+            replies.refuse_if_late(request)
+            await self._homes.tariff.enter(tariff)
         return web.Response(status=204)
 
     async def _history(self, request: web.Request) -> web.Response:

@@ -11,10 +11,12 @@ from pydantic_core import to_json
 
 from wattgram_protocols.errors import InputError
 
-_SCRIPTS = ("app", "chart", "devices", "gateway", "history", "links", "text")
+_SCRIPTS: tuple[str, ...] = ("app", "chart", "devices", "gateway", "history", "links", "text")
+_SCRIPTS += ("rows", "tariff", "week")
 FILES = {
     "index.html": "text/html",
     "style.css": "text/css",
+    "home.css": "text/css",
     "icon.svg": "image/svg+xml",
     **{f"{name}.js": "text/javascript" for name in _SCRIPTS},
 }
@@ -54,6 +56,8 @@ def refusals() -> Iterator[None]:
     except ValidationError as error:
         problem = error.errors()[0]
         cause = problem["msg"].removeprefix("Value error, ")
-        raise web.HTTPBadRequest(text=": ".join((*map(str, problem["loc"]), cause))) from None
+        # A list's rows are counted from 1, as the page shows them.
+        where = (f"row {each + 1}" if isinstance(each, int) else each for each in problem["loc"])
+        raise web.HTTPBadRequest(text=": ".join((*where, cause))) from None
     except InputError as refusal:
         raise web.HTTPConflict(text=str(refusal)) from None

@@ -18,7 +18,7 @@ from wattgram_protocols.errors import InputError
 __all__ = ["serve"]
 
 _SHORTEST_PASSWORD = 8
-_MOST_BYTES = 4096
+_MOST_BYTES = 16_384
 
 _log = logging.getLogger(__name__)
 

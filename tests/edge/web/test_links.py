@@ -3,46 +3,16 @@
 import asyncio
 import json
 import time
-from base64 import b64encode
-
-import aiohttp
 
 from support.home import home
 from support.services import gateway_config
+from support.web_client import OPERATOR, call, device, guarded, make_link
 from wattgram_edge.gateway import Gateway
-from wattgram_edge.trust.keys import write_secret
-
-PASSWORD = "a long password"
-OPERATOR = "Basic " + b64encode(f"anyone:{PASSWORD}".encode()).decode()
-
-
-def device(number):
-    return f"page/devices/{number:016x}"
-
-
-async def call(url, body=None, method=None, auth=None, **headers):
-    method = method or ("GET" if body is None else "POST")
-    headers |= {"Authorization": auth} if auth else {}
-    async with (
-        aiohttp.ClientSession() as session,
-        session.request(method, url, json=body, headers=headers) as answer,
-    ):
-        return answer.status, await answer.text()
-
-
-async def make_link(gateway, number):
-    url = f"{gateway.dashboard}{device(number)}/link"
-    return json.loads((await call(url, {"page": gateway.dashboard}, auth=OPERATOR))[1])["url"]
 
 
 async def names(link):
     status, text = await call(link + "page/state")
     return sorted(each["name"] for each in json.loads(text)["devices"]) if status == 200 else status
-
-
-def guarded(folder):
-    write_secret(folder / "word", PASSWORD)
-    return {"password_file": folder / "word"}
 
 
 def test_a_link_opens_its_own_devices_and_nothing_else(tmp_path):
@@ -56,7 +26,7 @@ def test_a_link_opens_its_own_devices_and_nothing_else(tmp_path):
             assert "Next door" not in state and "status" not in json.loads(state)
             for tail, body in (
                 ("", {"pause_s": 60}),
-                ("/plan", {"hot_by": "06:30"}),
+                ("/plan", {"week": [{"days": ["mon"], "at": "06:30"}]}),
                 ("/history", None),
                 ("/history.csv", None),
             ):
@@ -72,7 +42,10 @@ def test_a_link_opens_its_own_devices_and_nothing_else(tmp_path):
             elsewhere = await call(link + device(1), {"pause_s": 60}, Origin="http://other.example")
             assert elsewhere[0] == 403
             assert (await call(link[:-1]))[0] == 200
-            for tail, body in (("/history?span=week", None), ("/plan", {"hot_by": "25:00"})):
+            for tail, body in (
+                ("/history?span=week", None),
+                ("/plan", {"week": [{"days": ["mon"], "at": "25:00"}]}),
+            ):
                 assert (await call(link + device(1) + tail, body))[0] == 400
 
     asyncio.run(scenario())

@@ -10,35 +10,30 @@ import pytest
 from selenium.webdriver import Keys
 
 from support.browser import (
-    PHONE,
     chromium,
     find,
     fits_and_is_quiet,
     is_accessible,
     is_focused,
+    pick,
     press,
-    resize,
+    shows,
     tap,
     texts,
 )
 from support.demo import demo
-from support.home import AWKWARD_NAME, home
+from support.home import AWKWARD_NAME
+from support.pages import SECOND_TAP_S, link_of, open_in_celsius, visit
 from support.waiting import wait_for
 from wattgram_edge.service.store import Store
 from wattgram_edge.service.usage_table import UsageRow
 from wattgram_protocols.link import messages
-
-SECOND_TAP_S = 0.6
 
 
 @pytest.fixture(scope="module")
 def browser():
     with chromium() as running:
         yield running
-
-
-def shows(browser, selector, pattern):
-    wait_for(lambda: any(re.search(pattern, text) for text in texts(browser, selector)), pattern)
 
 
 def test_the_demo_serves_both_pages_and_a_boost_closes_a_relay(tmp_path, browser):
@@ -72,38 +67,6 @@ def test_the_demo_serves_both_pages_and_a_boost_closes_a_relay(tmp_path, browser
     shows(browser, "#lost", "No answer")
     browser.get("about:blank")
     browser.get_log("browser")
-
-
-def visit(folder, browser, names, act, **config):
-    """Run `act(gateway, heaters, loop)` beside the gateway, on a phone."""
-
-    async def scenario():
-        async with home(folder, names, **config) as (gateway, heaters):
-            await asyncio.to_thread(act, gateway, heaters, asyncio.get_running_loop())
-            await asyncio.to_thread(browser.get, "about:blank")
-
-    resize(browser, PHONE)
-    browser.get_log("browser")
-    asyncio.run(scenario())
-
-
-def open_in_celsius(browser, url):
-    browser.get(url)
-    shows(browser, ".device", "Set point")
-    if find(browser, "#unit").text == "Show °C":
-        tap(browser, "#unit")
-    shows(browser, ".set", "°C")
-
-
-def link_of(browser, gateway, name):
-    """As an installer makes it."""
-    browser.get(gateway.dashboard)
-    card = f'.device[aria-label="{name}"]'
-    shows(browser, card, "Set point")
-    tap(browser, f"{card} .link summary")
-    tap(browser, f"{card} .make-link")
-    shows(browser, "#sheet[open] a", "/home/")
-    return find(browser, "#sheet a").text
 
 
 def test_by_keyboard_an_occupant_sets_and_pauses_in_either_unit(tmp_path, browser):
@@ -175,15 +138,11 @@ def test_by_touch_a_household_does_its_jobs_and_sees_only_its_own(tmp_path, brow
         tap(browser, ".resume")
         shows(browser, ".wish", "^$")
 
-        tap(browser, ".plans summary")
-        back = f"{date.today() + timedelta(10)}T18:00"
-        for form, value in (".hot-by", "06:30"), (".away", back):
-            # A phone fills these from pickers of its own.
-            field = find(browser, f"{form} input")
-            browser.execute_script("arguments[0].value = arguments[1]", field, value)
-            tap(browser, f"{form} button")
-            shows(browser, ".answer", "hot by 06:30" if form == ".hot-by" else "your return")
-        shows(browser, ".device", r"Away until 18:00 on[\s\S]*Plans: hot by 06:30")
+        tap(browser, ".absence summary")
+        pick(browser, ".away input", f"{date.today() + timedelta(10)}T18:00")
+        tap(browser, ".away button")
+        shows(browser, ".answer", "your return")
+        shows(browser, ".device", "Away until 18:00 on")
         assert 9 * 86_400 < ours.pause_s < 11 * 86_400
         tap(browser, ".earlier")
         shows(browser, ".history dl", r"Energy\s24\skWh\sCost\s€4\.80\sMean\s51\s°C")

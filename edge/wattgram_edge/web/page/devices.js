@@ -4,10 +4,13 @@
 import { send } from "./gateway.js";
 import { History } from "./history.js";
 import { printLink } from "./links.js";
+import { Mistake } from "./rows.js";
+import { showTariff } from "./tariff.js";
 import { decimal, degrees, kw, number, span, write } from "./text.js";
+import { Week } from "./week.js";
 
 const BOOST_S = 3600, SECOND_TAP_MS = 600, CONFIRMED_MS = 15000, REFUSED_MS = 60000;
-const LEGIONELLA_C = 50;
+const LEGIONELLA_C = 50, HYGIENE_C = 60;
 const cards = new Map();
 
 function hotWater({ showers, at_least, litres }) {
@@ -29,7 +32,8 @@ class Card {
     this.refresh = refresh;
     this.root = document.querySelector("#device").content.firstElementChild.cloneNode(true);
     this.history = new History(this.root, this.path, own);
-    this.part(".setting input").oninput = () => this.say("");
+    this.week = new Week(this.part(".plans"));
+    this.part(".setting input").oninput = this.part(".week").oninput = () => this.say("");
     const submit = (selector, action) => {
       this.part(selector).onsubmit = (event) => {
         event.preventDefault();
@@ -39,11 +43,10 @@ class Card {
     const click = (selector, action) => (this.part(selector).onclick = () => this.once(selector, action));
     submit(".setting", (input) => this.setTemperature(input));
     submit(".pause", ({ value, selectedOptions }) => this.ask({ pause_s: Number(value) }, `Paused for ${selectedOptions[0].text}.`));
-    submit(".hot-by", (input) => this.plan("hot_by", input, `It will be hot by ${input.value} every day.`));
-    submit(".away", (input) => this.plan("away_until", input, "It is paused, and will be ready for your return."));
+    submit(".week", () => this.saveWeek());
+    submit(".away", (input) => this.goAway(input));
     click(".boost", () => this.ask({ boost_s: BOOST_S }, "Boosting for up to an hour."));
     click(".resume", () => this.resume());
-    click(".no-hot-by", () => this.ask({ hot_by: null }, "It has no set time now.", "/plan"));
     click(".make-link", () => this.makeLink());
     click(".revoke-link", () => this.revokeLink());
   }
@@ -80,13 +83,19 @@ class Card {
     return data;
   }
 
-  setTemperature(input) {
+  // The set points that the board takes, in the unit on show.
+  range() {
     const { least_c, most_c } = this.device.settings, unit = this.unit;
-    const least = Math.ceil(unit.from(least_c) * 10) / 10, most = Math.floor(unit.from(most_c) * 10) / 10;
+    return [Math.ceil(unit.from(least_c) * 10) / 10, Math.floor(unit.from(most_c) * 10) / 10];
+  }
+
+  setTemperature(input) {
+    const [least, most] = this.range(), unit = this.unit;
     const typed = input.value.trim(), wanted = decimal(typed);
     input.value = "";
     if (wanted >= least && wanted <= most) {
-      return this.ask({ set_c: unit.to(wanted) }, `The set point is now ${degrees(unit.to(wanted), unit)}.`);
+      const until = this.device.next_step ? `, until ${this.device.next_step.at}` : "";
+      return this.ask({ set_c: unit.to(wanted) }, `The set point is now ${degrees(unit.to(wanted), unit)}${until}.`);
     }
     this.say(`${typed ? `“${typed}” was not set. ` : ""}Choose ${number(least)} to ${number(most)} ${unit.name}.`, true);
   }
@@ -94,13 +103,24 @@ class Card {
   resume() {
     const { mode, boost_s, pause_s } = this.device.settings;
     if (mode === "off") return this.ask({ mode: "heat" }, "Heating is switched on.");
-    if (boost_s || pause_s || this.device.away_until) return this.ask({ resume: true }, "It is back to normal.");
+    if (boost_s || pause_s || this.device.away_until || this.device.next_step?.overruled) return this.ask({ resume: true }, "It is back to normal.");
     this.say("It is working normally.");
   }
 
-  async plan(field, input, confirmation) {
-    if (!input.value) return this.say(field === "hot_by" ? "Choose a time." : "Choose a date and a time.", true);
-    await this.ask({ [field]: input.value }, confirmation, "/plan");
+  saveWeek() {
+    try {
+      const week = this.week.read(this.range());
+      return this.ask({ week }, week.length ? "The schedule is saved." : "It has no schedule now.", "/plan");
+    } catch (mistake) {
+      if (!(mistake instanceof Mistake)) throw mistake;
+      this.say(mistake.message, true);
+      mistake.field.focus();
+    }
+  }
+
+  async goAway(input) {
+    if (!input.value) return this.say("Choose a date and a time.", true);
+    await this.ask({ away_until: input.value }, "It is paused, and will be ready for your return.", "/plan");
     input.value = "";
   }
 
@@ -133,15 +153,19 @@ class Card {
     this.part("meter").value = hot_water?.percent ?? 0;
     write(this.part(".measures"), hot_water ? measures(device, unit) : "");
     write(this.part(".reason"), `${device.reason[0].toUpperCase()}${device.reason.slice(1)}.`);
-    write(this.part(".next"), device.next ?? "");
+    const step = device.next_step;
+    write(this.part(".next"), `${device.next ?? ""}${step ? ` Next on the schedule: ${degrees(step.set_c, unit)} at ${step.at}.` : ""}`);
+    this.part(".hygiene").hidden = !device.hygiene;
+    write(this.part(".hygiene"), `Hygiene cycle at ${degrees(HYGIENE_C, unit)}. ${device.hygiene}`);
     const alarms = [...device.alarms];
     if (device.kind === "water_heater" && settings?.set_c < LEGIONELLA_C) {
       alarms.push(`Legionella can grow in water that is kept below ${degrees(LEGIONELLA_C, unit)}.`);
     }
     write(this.part(".alarm"), alarms.join(" "));
     this.part(".wishes").hidden = !settings;
-    this.part(".plans").hidden = !settings || device.hot_by === undefined;
+    this.part(".plans").hidden = this.part(".absence").hidden = !(settings && device.week);
     if (settings) this.showSettings(device, unit);
+    if (settings && device.week) this.week.show(device, unit);
     this.part(".link").hidden = !device.household;
     write(this.part(".link p"), `${device.household} has ${device.has_link ? "a link" : "no link yet"}.`);
     write(this.part(".make-link"), device.has_link ? "New link" : "Make a link");
@@ -150,19 +174,16 @@ class Card {
     this.ageAnswer([device.online, device.reason, settings?.set_c, settings?.mode, unit.name].join());
   }
 
-  showSettings({ settings, kind, hot_by, away_until }, unit) {
+  showSettings({ settings, away_until, next_step }, unit) {
     write(this.part(".set"), degrees(settings.set_c, unit));
     this.part(".setting input").placeholder = unit.name;
-    let wish = "";
+    let wish = next_step?.overruled ? `Set by hand until ${next_step.at}.` : "";
     if (settings.boost_s) wish = `Boost: ${span(settings.boost_s)} left.`;
     if (settings.pause_s) wish = `Pause: ${span(settings.pause_s)} left.`;
     if (away_until) wish = `Away until ${away_until}.`;
     write(this.part(".wish"), wish);
     write(this.part(".resume"), settings.mode === "off" ? "Switch heating on" : "Back to normal");
     this.part(".resume").setAttribute("aria-disabled", !wish && settings.mode !== "off");
-    this.part(".hot-by").hidden = kind !== "water_heater";
-    this.part(".no-hot-by").setAttribute("aria-disabled", !hot_by);
-    write(this.part(".plans summary span"), hot_by ? `: hot by ${hot_by}` : "");
   }
 
   // A refusal goes when the device's circumstances change, and any answer goes in time.
@@ -181,6 +202,7 @@ export function dropRefusals() {
 }
 
 export function showDevices(holder, state, unit, refresh, own) {
+  if (state.rules) showTariff(holder, refresh);
   const ids = new Set(state.devices.map((device) => device.id));
   for (const [id, card] of cards) {
     if (!ids.has(id)) {
