@@ -14,6 +14,7 @@ from wattgram_edge.coordinator.config import CoordinatorConfig
 from wattgram_edge.coordinator.frequency_events import FrequencyEvents
 from wattgram_edge.coordinator.register import Register
 from wattgram_edge.coordinator.standby import Standby
+from wattgram_edge.openadr.ven import Ven
 from wattgram_edge.programs.group import Group
 from wattgram_edge.programs.subgroup import Subgroup
 from wattgram_edge.service.clock import Now
@@ -83,6 +84,9 @@ class Coordinator:
                 page = serve(config.web, routes, _WEB_PORT)
                 self.dashboard = await stack.enter_async_context(page)
             self._core.start()
+            if config.openadr:
+                ven = Ven(config.openadr, self._core, config.history.step_s, bool(config.instance))
+                self._core.problems.append((await stack.enter_async_context(ven)).problems)
             self._stack = stack.pop_all()
         return self
 

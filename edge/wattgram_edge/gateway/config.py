@@ -15,6 +15,7 @@ from wattgram_edge.gateway.prices.config import PricesConfig
 from wattgram_edge.gateway.rs485 import BusConfig
 from wattgram_edge.gateway.updates import UpdatesConfig
 from wattgram_edge.household.config import HomeAssistantConfig
+from wattgram_edge.openadr.config import OpenAdrConfig
 from wattgram_edge.programs.catalogue import ProgramConfig
 from wattgram_edge.programs.frequency.reserve import ReservePolicy
 from wattgram_edge.programs.packets import PacketPolicy
@@ -35,6 +36,7 @@ class GatewayConfig(ServiceConfig):
     program: ProgramConfig = ProgramConfig()
     tariff: Tariff | None = None
     prices: PricesConfig | None = None
+    openadr: OpenAdrConfig | None = None
     reserve: ReservePolicy = ReservePolicy()
     services: frozenset[Literal["response", "regulation", "ramp"]] = frozenset(
         ("response", "regulation", "ramp")
@@ -58,6 +60,7 @@ class GatewayConfig(ServiceConfig):
             "device": tuple(each.relative_to(folder) for each in config.device),
             "program": placed_policy(config.program, folder),
             "prices": config.prices and config.prices.relative_to(folder),
+            "openadr": config.openadr and config.openadr.relative_to(folder),
             "updates": config.updates and config.updates.relative_to(folder),
             "backup": config.backup.read_from(path.absolute()),
             "home_assistant": config.home_assistant and config.home_assistant.relative_to(folder),

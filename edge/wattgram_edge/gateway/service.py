@@ -27,6 +27,7 @@ from wattgram_edge.gateway.upkeep import Upkeep
 from wattgram_edge.household.devices import Household
 from wattgram_edge.household.home_assistant import HomeAssistant
 from wattgram_edge.household.homes import Homes
+from wattgram_edge.openadr.ven import Ven
 from wattgram_edge.programs.board import key_of
 from wattgram_edge.programs.levers import Outgoing
 from wattgram_edge.programs.roster import Identity
@@ -183,7 +184,8 @@ class Gateway:
         settings = await stack.enter_async_context(BoardSettings(boards))
         buses = [Bus(bus, boards.on_frame) for bus in config.rs485]
         backups = Schedule(config) if config.backup.folder else None
-        for part in (*buses, rollout, backups):
+        ven = config.openadr and Ven(config.openadr, self._core, config.history.step_s)
+        for part in (*buses, rollout, backups, ven):
             if part:
                 await stack.enter_async_context(part)
                 self._core.problems.append(part.problems)

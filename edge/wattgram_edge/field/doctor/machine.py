@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
+from wattgram_edge.coordinator.config import CoordinatorConfig
 from wattgram_edge.field.doctor.finding import Finding
 from wattgram_edge.gateway.config import GatewayConfig
 from wattgram_edge.service.config import ServiceConfig
@@ -32,6 +33,8 @@ def keys(config: ServiceConfig, path: Path) -> Iterator[Finding]:
     if broker := config.broker:
         secrets += [broker.password_file, broker.key_file or broker.certificate_file]
         secrets += [path] if broker.password else []
+    if isinstance(config, GatewayConfig | CoordinatorConfig) and (ven := config.openadr):
+        secrets += [ven.client_secret_file, ven.key_file or ven.certificate_file]
     files = [file for file in secrets if file and file.is_file() and os.name == "posix"]
     home = _nearest(config.database.parent)
     faults = []

@@ -1,0 +1,1 @@
+"""OpenADR 3.1: JSON over HTTP, polled by the VEN."""
