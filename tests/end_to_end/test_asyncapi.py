@@ -33,6 +33,7 @@ FIELDS = {
 UNTIMED = {"signal": {"value": 0.5}, "cancel": {"all": True}, "battery": {"change_kw": 1}}
 REPEAT = {"at": "17:00", "days": ["mon"], "zone": "Europe/London", "skip": ["2030-01-07"]}
 UNTIMED["change"] = {"instruction": "shed", "set": {"repeat": REPEAT}, "sender": "ops"}
+UNTIMED["energy"] = {"periods": [[0, 900]]}
 
 
 def closed(schema):

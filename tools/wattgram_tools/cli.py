@@ -12,6 +12,7 @@ _COMMANDS = {
     "demo": "run a broker, a coordinator, gateways and virtual boards on this machine",
     "simulate": "run a scenario on a simulated fleet",
     "verify": "score a site or a meter file against its signal, and check its devices",
+    "settle": "say what each household gave in each peak event, and what it is owed",
     "read": "print an input file as Wattgram understands it",
     "install": "take a blank board, or a list of them, through to a test packet",
     "flash": "install the firmware on a board",
@@ -42,6 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         args = _parser(words[0] if words else "").parse_args(words)
+        args.command_line = words
         return int(args.run(args) or 0)
     except InputError as error:
         return _fail(str(error))

@@ -46,6 +46,7 @@ class GatewayConfig(ServiceConfig):
     modbus: tuple[DeviceConfig, ...] = ()
     device: tuple[PluggedConfig, ...] = ()
     households: dict[str, tuple[str, ...]] = {}
+    share_households: bool = Field(default=False, strict=True)
     updates: UpdatesConfig | None = None
     backup: BackupConfig = BackupConfig()
     pi: PiConfig | None = None

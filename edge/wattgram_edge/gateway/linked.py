@@ -7,9 +7,11 @@ from typing import Any
 from wattgram_edge.gateway.boards import Boards
 from wattgram_edge.gateway.doorman import Doorman
 from wattgram_edge.gateway.outbox import Outbox
+from wattgram_edge.household.usage import Usage
 from wattgram_edge.programs.levers import Message, Outgoing
 from wattgram_edge.programs.site import Site
-from wattgram_protocols.link import messages
+from wattgram_edge.service.clock import Now
+from wattgram_protocols.link import energy, messages
 
 __all__ = ["Linked"]
 
@@ -26,6 +28,20 @@ class Linked:
             boards.listeners[messages.type_of(kind)] = self._on_message
         boards.on_connect += [self._outbox.drop, site.connect]
         boards.on_revoke.append(site.remove)
+
+    def count_for(self, usage: Usage) -> None:
+        """Let it ask the boards for the energy that they have counted."""
+
+        def ask(id: Hashable) -> None:
+            if isinstance(id, bytes):
+                self._boards.send(id, energy.QUERY)
+
+        def hear(board_id: bytes, payload: bytes) -> None:
+            now, count = Now.read(), energy.decode_count(payload)
+            if count and self._doorman.has_turn(now.monotonic_s, board_id):
+                usage.hear(now, board_id, count)
+
+        usage.ask, self._boards.listeners[energy.COUNT] = ask, hear
 
     def name(self, id: Hashable) -> str | None:
         board = self._boards.enrolled.get(id) if isinstance(id, bytes) else None

@@ -169,6 +169,8 @@ class Gateway:
         stack.push_async_callback(household.close)
         days, chosen = config.history.device_days, "name" in config.program.model_fields_set
         self._homes = Homes(self._site, core, household, config.households, days, chosen)
+        core.records.shares_households = config.share_households
+        self._linked.count_for(self._homes.usage)
         await stack.enter_async_context(self._homes)
         if config.web.enabled:
             routes = Routes(config.name, core, household, None, self.boards.refusals, self._homes)

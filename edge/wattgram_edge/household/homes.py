@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections import Counter
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Self
@@ -11,6 +12,7 @@ from wattgram_edge.household.devices import Household
 from wattgram_edge.household.links import Links
 from wattgram_edge.household.own_tariff import OwnTariff
 from wattgram_edge.household.usage import Usage
+from wattgram_edge.programs.board import key_of
 from wattgram_edge.programs.site import Site
 from wattgram_edge.service.clock import Now
 from wattgram_edge.service.core import Core
@@ -37,12 +39,15 @@ class Homes:
         self.tariff = OwnTariff(site, core.store, core.save_within_budget, names_a_program)
         self.usage = Usage(site, core.store, household.key, keep_days)
         household.counted_kwh = self.usage.counted_kwh
+        self.usage.households = self._households
+        core.records.end_quarter, core.records.known_as = self.usage.end_quarter, self._known_as
 
     async def __aenter__(self) -> Self:
         state = await self._store.state()
         self.links.restore(state)
         self.plans.restore(state)
         self.tariff.restore(state)
+        await self.usage.restore()
         jobs = (
             _repeat(1.0, self._sample),
             _repeat(plans.EVERY_S, self.plans.carry_out, self.plans.changed),
@@ -54,10 +59,23 @@ class Homes:
         # More than once if need be: Python 3.11's wait_for can swallow a cancellation.
         while running := [task for task in self._tasks if task.cancel()]:
             await asyncio.wait(running, timeout=5)
-        self.usage.end_hour()
+        self.usage.end_quarter()
 
     async def _sample(self, now: Now) -> None:
         self.usage.sample(now)
+
+    def _households(self) -> dict[str, str]:
+        """By device. Each name is one household's, so that no two are paid as one."""
+        homes = {self.household.key(id): home for id, home in self.links.homes().items()}
+        uses = Counter(home.name for home in set(homes.values()))
+        return {
+            key: f"{name} ({key})" if uses[name] > 1 and home == f"device {key}" else name
+            for key, (home, name) in homes.items()
+        }
+
+    def _known_as(self, key: str) -> str:
+        ids = (id for id in self.household.names() if key_of(id) == key)
+        return next(map(self.household.key, ids), key)
 
 
 async def _repeat(

@@ -26,6 +26,7 @@ from wattgram_edge.service.namesake import NamesakeWatch, fingerprint
 from wattgram_edge.service.notices import Notice, Outcome
 from wattgram_edge.service.passed import PassedBook
 from wattgram_edge.service.recent import Recent
+from wattgram_edge.service.records import Records
 from wattgram_edge.service.roles import coordinator_handlers, gateway_handlers
 from wattgram_edge.service.shed import Sizing
 from wattgram_edge.service.store import Store
@@ -80,6 +81,8 @@ class Core:
         self._recorder = recorder = Recorder(self.store, history.step_s)
         self.ledger = ledger = Ledger(decisions.schedule, self.store)
         self.notices = notices = ledger.notices
+        self.records = Records(config, decisions, self.store, clock)
+        notices.listeners.append(self.records.take)
         self._passed = PassedBook(decisions.schedule, self.store, notices, config.coordinator)
         self.sizing = Sizing(decisions, ledger)
         self.attendance: Attendance | None = None
@@ -99,6 +102,7 @@ class Core:
                 "battery": lambda now, request: battery.answer(decisions, now, request),
                 "forecast": lambda now, _: self._forecasts.answer(now),
                 "history": lambda _, request: recorder.page(request),
+                **self.records.handlers,
                 "signal": ledger.signal,
                 "instructions": lambda now, asked: listing.page(self.listing(now), asked.after),
                 "change": lambda now, asked: changes.change(ledger, self.desk.handlers, now, asked),
@@ -117,7 +121,9 @@ class Core:
         self.extras: dict[str, object] = {}
         """Fields of the status that only the owner knows."""
         suffix = f"-{instance}" if instance else ""
-        self.uplink = Uplink(config.broker, config.name, suffix, fingerprint(config.database))
+        self.uplink = Uplink(
+            config.broker, config.name, suffix, fingerprint(config.database), config.coordinator
+        )
         self.uplink.on_connect.append(self.announce)
         self.uplink.subscribe(topics.request(config.name), self._on_request)
         self.problems: list[Callable[[], list[str]]] = []
@@ -138,6 +144,7 @@ class Core:
     async def open(self) -> None:
         """Open the database, and take up the instructions, events and forecast in it."""
         await self.store.open()
+        await self.records.open()
         now = self._clock.read()
         self.ledger.restore(now, await self.store.requests())
         await self._passed.restore(now)
@@ -284,7 +291,8 @@ class Core:
         passed = self._follow_instructions(now)
         self.sizing.review(now)
         status = self._figures(now)
-        if self._forecasts.collect(now) or passed:
+        recorded = self.records.forecasts.collect(now, status)
+        if self._forecasts.collect(now) or passed or recorded:
             self.save_soon()
         self._recorder.sample(now.utc_s, status)
         return status

@@ -13,6 +13,7 @@ __all__ = ["Role", "open_database"]
 Role = Literal["gateway", "coordinator"]
 
 _APPLICATION_IDS = {"gateway": 0x57474757, "coordinator": 0x5747434F}
+_MOST_CHECKED_BYTES = 200_000_000
 
 # The schema's version is the number of these that have run. Append; never edit a released one.
 _MIGRATIONS = (
@@ -74,6 +75,40 @@ _MIGRATIONS = (
         PRIMARY KEY (start_s, device)
     ) WITHOUT ROWID;
     """,
+    """
+    ALTER TABLE usage ADD COLUMN wh_1 INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE usage ADD COLUMN wh_2 INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE usage ADD COLUMN wh_3 INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE usage ADD COLUMN wh_4 INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE usage ADD COLUMN seen_1 INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE usage ADD COLUMN seen_2 INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE usage ADD COLUMN seen_3 INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE usage ADD COLUMN seen_4 INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE usage ADD COLUMN marks INTEGER NOT NULL DEFAULT 0;
+    CREATE TABLE devices (
+        device TEXT PRIMARY KEY,
+        household TEXT NOT NULL,
+        counted_s INTEGER,
+        uptime_s INTEGER,
+        wh INTEGER
+    ) WITHOUT ROWID;
+    CREATE TABLE notices (
+        number INTEGER PRIMARY KEY,
+        time_s REAL NOT NULL,
+        outcome TEXT NOT NULL,
+        op TEXT NOT NULL,
+        instruction TEXT NOT NULL,
+        sender TEXT NOT NULL,
+        passed_on INTEGER NOT NULL,
+        occurrence TEXT NOT NULL,
+        start_s REAL,
+        end_s REAL,
+        fields TEXT NOT NULL,
+        reason TEXT NOT NULL,
+        device TEXT NOT NULL
+    );
+    CREATE INDEX shed_notices ON notices (number) WHERE op = 'shed';
+    """,
 )
 
 
@@ -109,9 +144,7 @@ def _open(path: Path, role: Role, locking: str) -> sqlite3.Connection:
         database = on_failure.enter_context(closing(sqlite3.connect(path)))
         database.execute(f"PRAGMA locking_mode = {locking}")
         version = schema_version(database, path, role)
-        (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
-        if verdict != "ok":
-            raise sqlite3.DatabaseError(" ".join(verdict.split()))
+        _check(database, path)
         for suffix in ("", "-wal", "-shm"):
             file = path.with_name(path.name + suffix)
             if file.exists() and file.stat().st_mode & 0o077:
@@ -126,6 +159,36 @@ def _open(path: Path, role: Role, locking: str) -> sqlite3.Connection:
             )
         on_failure.pop_all()
         return database
+
+
+def _check(database: sqlite3.Connection, path: Path) -> None:
+    """A large site's years of energy would keep its boards waiting for minutes, so are left out."""
+    checks = ["1"]
+    if path.stat().st_size > _MOST_CHECKED_BYTES:
+        tables = "SELECT quote(name) FROM sqlite_master WHERE type = 'table' AND name != 'usage'"
+        checks = [name for (name,) in database.execute(tables)]
+    for what in checks:
+        (verdict,) = database.execute(f"PRAGMA quick_check({what})").fetchone()
+        if verdict != "ok":
+            raise sqlite3.DatabaseError(" ".join(verdict.split()))
+
+
+def open_to_read(path: Path) -> sqlite3.Connection:
+    """Another process's database, of either role, as it is. It may raise `sqlite3.Error`."""
+    # With no log beside it nobody has it open, and even a reader would leave side files behind.
+    real = path.resolve()
+    mode = "mode=ro" if real.with_name(f"{real.name}-wal").exists() else "immutable=1"
+    with ExitStack() as on_failure:
+        database = sqlite3.connect(f"{real.as_uri()}?{mode}", uri=True)
+        on_failure.callback(database.close)
+        schema_version(database, path, role_of(database))
+        on_failure.pop_all()
+        return database
+
+
+def role_of(database: sqlite3.Connection) -> Role:
+    (application,) = database.execute("PRAGMA application_id").fetchone()
+    return "coordinator" if application == _APPLICATION_IDS["coordinator"] else "gateway"
 
 
 def schema_version(database: sqlite3.Connection, path: Path, role: Role) -> int:

@@ -9,14 +9,22 @@ import logging
 import sqlite3
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from wattgram_edge.programs.declarations import Declared
 from wattgram_edge.programs.forecast.history import MOST_SPELLS, Spell
 from wattgram_edge.service.database import Role, open_database
-from wattgram_edge.service.usage_table import UsageRow, add_rows, read_rows
+from wattgram_edge.service.notice_table import NoticeRow, add_notices
+from wattgram_edge.service.usage_table import (
+    DeviceRow,
+    Outage,
+    UsageRow,
+    add_rows,
+    drop_rows,
+    read_rows,
+)
 from wattgram_protocols.errors import InputError
 
 __all__ = ["KEPT_EVENTS", "REMEMBERED_IDS", "BoardRow", "PowerRow", "RequestRow", "Store"]
@@ -70,6 +78,9 @@ class _Changes(NamedTuple):
     spells: dict[tuple[int, str], Spell]
     state: dict[str, str]
     usage: dict[int, UsageRow]
+    outages: dict[int, Outage]
+    devices: dict[str, DeviceRow]
+    notices: dict[int, NoticeRow]
 
 
 class Store:
@@ -83,8 +94,8 @@ class Store:
         self._history_rows = history_rows
         self._thread = ThreadPoolExecutor(1, "store")
         self._writing = asyncio.Lock()
-        self._waiting = _Changes({}, {}, {}, {}, {}, {}, {}, {})
-        self._usage_number = 0
+        self._waiting = _Changes._make({} for _ in _Changes._fields)
+        self._numbers = count()
         self.usage_days = 0
         """How long the rows given to `put_usage` are kept."""
         self._is_open = False
@@ -154,11 +165,31 @@ class Store:
                 r for r in waiting if r.device == device and start_s <= r.start_s < end_s
             ]
 
+    async def devices(self) -> list[DeviceRow]:
+        query = f"SELECT {', '.join(DeviceRow._fields)} FROM devices"
+        return [DeviceRow(*row) for row in await self._read(query)]
+
+    async def consult(self, read: Callable[[sqlite3.Connection], _T]) -> _T:
+        """Run `read` on the store's thread, once the notices that wait have been written."""
+        if self._waiting.notices:
+            await self.write()
+        return await self._reading(lambda: read(self._database))
+
     def put_usage(self, row: UsageRow) -> None:
         """It is added to whatever that device already has for that hour."""
-        self._usage_number += 1
-        self._waiting.usage[self._usage_number] = row
+        self._waiting.usage[next(self._numbers)] = row
         _trim(self._waiting.usage)
+
+    def put_outage(self, outage: Outage) -> None:
+        self._waiting.outages[next(self._numbers)] = outage
+        _trim(self._waiting.outages)
+
+    def put_device(self, row: DeviceRow) -> None:
+        self._waiting.devices[row.device] = row
+
+    def put_notice(self, row: NoticeRow) -> None:
+        self._waiting.notices[next(self._numbers)] = row
+        _trim(self._waiting.notices)
 
     def put_board(self, board_id: bytes, row: BoardRow | None) -> None:
         self._waiting.boards[board_id] = row
@@ -191,7 +222,7 @@ class Store:
         async with self._writing:
             changes = _Changes._make(table.copy() for table in self._waiting)
             if not history:
-                changes = changes._replace(history={}, spells={}, usage={})
+                changes = changes._replace(history={}, spells={}, usage={}, outages={}, devices={})
             if not any(changes):
                 return True
             try:
@@ -209,7 +240,7 @@ class Store:
             return True
 
     def _commit(self, changes: _Changes) -> None:
-        boards, requests, events, declared, history, spells, state, usage = changes
+        boards, requests, events, declared, history, spells, state, *_ = changes
         with self._database as database:
             for board_id, board in boards.items():
                 if board is None:
@@ -241,8 +272,7 @@ class Store:
                 database.execute("DELETE FROM declared")
                 database.executemany("INSERT INTO declared VALUES (?, ?, ?)", declared[None])
             database.executemany("REPLACE INTO state VALUES (?, ?)", state.items())
-            if usage:
-                add_rows(database, usage.values(), self.usage_days)
+            self._add_records(database, changes)
             if spells:
                 database.executemany(
                     "REPLACE INTO spells VALUES (?, ?, ?, ?, ?, ?, ?, ?)", spells.values()
@@ -252,6 +282,17 @@ class Store:
                     "(SELECT start_s FROM spells ORDER BY start_s DESC LIMIT 1 OFFSET ?)",
                     (MOST_SPELLS,),
                 )
+
+    def _add_records(self, database: sqlite3.Connection, changes: _Changes) -> None:
+        if changes.notices:
+            add_notices(database, changes.notices.values())
+        database.executemany(
+            "REPLACE INTO devices VALUES (?, ?, ?, ?, ?)", changes.devices.values()
+        )
+        add_rows(database, (row for outage in changes.outages.values() for row in outage.rows()))
+        if usage := changes.usage.values():
+            add_rows(database, usage)
+            drop_rows(database, max(row.start_s for row in usage) - 86_400 * self.usage_days)
 
     async def _read(self, query: str, *values: int) -> list[Any]:
         return await self._reading(lambda: self._database.execute(query, values).fetchall())

@@ -33,7 +33,12 @@ class Uplink:
     """The broker keeps an offline status once we are gone, however we go."""
 
     def __init__(
-        self, broker: Broker | None, name: str, suffix: str = "", fingerprint: str | None = None
+        self,
+        broker: Broker | None,
+        name: str,
+        suffix: str = "",
+        fingerprint: str | None = None,
+        coordinator: str | None = None,
     ) -> None:
         """`suffix` keeps apart two connections under one name. The last will has `fingerprint`."""
         self.fingerprint = fingerprint
@@ -43,8 +48,10 @@ class Uplink:
         self._broker = broker
         self._name = name
         self._identifier = f"wattgram-{name}{suffix}"
-        will = Status(online=False, fingerprint=fingerprint).model_dump_json().encode()
-        self._will = aiomqtt.Will(topics.status(name), will, qos=1, retain=True)
+        # A settlement finds a group's members by their statuses, and must see one that is missing.
+        self._offline = Status(online=False, coordinator=coordinator)
+        will = self._offline.model_copy(update={"fingerprint": fingerprint}).model_dump_json()
+        self._will = aiomqtt.Will(topics.status(name), will.encode(), qos=1, retain=True)
         self._topics: list[str] = []
         self._optional_topics: list[str] = []
         self._watched: set[str] = set()
@@ -130,7 +137,7 @@ class Uplink:
             self._drops = self.drops + 1
             self._client = None
             # A clean disconnection discards the will. With no fingerprint, this frees the name.
-            farewell = Status(online=False).model_dump_json()
+            farewell = self._offline.model_dump_json()
             with suppress(aiomqtt.MqttError):
                 await client.publish(self._will.topic, farewell, 1, True, timeout=2)
 

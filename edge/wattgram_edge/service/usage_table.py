@@ -1,19 +1,23 @@
-"""The table of each device's hours.
+"""The table of each device's hours, with the energy of each quarter of an hour.
 
 It is ordered by time, so that an hour's rows share a few pages of the file and cost few writes.
 """
 
 import sqlite3
-from collections.abc import Collection
+from collections.abc import Iterable, Iterator
 from operator import add
 from typing import NamedTuple
 
+from wattgram_protocols.mqtt.records import Mark
+
 # In every time zone, an hour begins on a quarter of an hour in UTC.
-_QUARTER_S = 900
+QUARTER_S = 900
+HOUR_S = 3600
+MARK_BITS = 4
 
 
 class UsageRow(NamedTuple):
-    """All or part of an hour. Every field after `device` is a sum."""
+    """All or part of an hour. Every field between `device` and `marks` is a sum."""
 
     start_s: int
     device: str
@@ -23,38 +27,101 @@ class UsageRow(NamedTuple):
     degree_s: float = 0.0
     """Over `sensed_s`, this is the mean temperature."""
     priced_s: float = 0.0
-    """The time with a known price, to which the remaining fields belong."""
+    """The time with a known price, to which the next four fields belong."""
     priced_wh: float = 0.0
     cost: float = 0.0
     thermostat_wh: float = 0.0
     thermostat_cost: float = 0.0
+    wh_1: float = 0.0
+    """This and the next seven are `wh` and `seen_s` again, by the quarter of the hour."""
+    wh_2: float = 0.0
+    wh_3: float = 0.0
+    wh_4: float = 0.0
+    seen_1: float = 0.0
+    seen_2: float = 0.0
+    seen_3: float = 0.0
+    seen_4: float = 0.0
+    marks: int = 0
+    """A `Mark` for each quarter, the first in the lowest bits."""
 
     def plus(self, other: "UsageRow") -> "UsageRow":
-        return UsageRow(self.start_s, self.device, *map(add, self[2:], other[2:]))
+        sums = map(add, self[2:-1], other[2:-1])
+        return UsageRow._make((self.start_s, self.device, *sums, self.marks | other.marks))
+
+    def as_quarter(self, number: int) -> "UsageRow":
+        """Place it all in one quarter, from 0 to 3.
+
+        Seconds and watt-hours become whole, which SQLite stores in a quarter of the room.
+        """
+        whole = {name: round(getattr(self, name)) for name in _WHOLE}
+        whole[f"wh_{number + 1}"], whole[f"seen_{number + 1}"] = whole["wh"], whole["seen_s"]
+        if self.sensed_s:
+            whole["degree_s"] = round(self.degree_s / self.sensed_s * whole["sensed_s"])
+        return self._replace(**whole, marks=self.marks << MARK_BITS * number)
 
 
-_SUMS = ", ".join(f"{name} = {name} + excluded.{name}" for name in UsageRow._fields[2:])
+class Outage(NamedTuple):
+    """The energy that a board counted while the gateway did not hear it."""
+
+    device: str
+    start_s: float
+    end_s: float
+    wh: float
+    mark: int
+    hour_s: int
+    """The start of any of the site's hours."""
+
+    def rows(self) -> Iterator[UsageRow]:
+        """It is spread evenly. Rounding the running total keeps the sum."""
+        done_wh = 0
+        for start_s in range(
+            int(self.start_s // QUARTER_S * QUARTER_S), int(self.end_s), QUARTER_S
+        ):
+            share = min(1, (start_s + QUARTER_S - self.start_s) / (self.end_s - self.start_s))
+            wh, into_s = round(self.wh * share) - done_wh, (start_s - self.hour_s) % HOUR_S
+            done_wh += wh
+            row = UsageRow(
+                start_s - into_s, self.device, 0, wh, marks=self.mark | Mark.FILLED.value
+            )
+            yield row.as_quarter(into_s // QUARTER_S)
+
+
+class DeviceRow(NamedTuple):
+    """Whose a device is, and what its own count was at `counted_s`, where its record ends."""
+
+    device: str
+    household: str
+    counted_s: int | None = None
+    uptime_s: int | None = None
+    wh: int | None = None
+
+
+_WHOLE = "seen_s", "wh", "sensed_s", "priced_s", "priced_wh", "thermostat_wh"
+_SUMS = ", ".join(f"{name} = {name} + excluded.{name}" for name in UsageRow._fields[2:-1])
 _ADD = (
     f"INSERT INTO usage VALUES ({', '.join('?' * len(UsageRow._fields))}) "
-    f"ON CONFLICT (start_s, device) DO UPDATE SET {_SUMS}"
+    f"ON CONFLICT (start_s, device) DO UPDATE SET {_SUMS}, marks = marks | excluded.marks"
 )
 # One device's rows are looked up by their keys. A scan would read every other device's too.
 _SELECT = f"""
     WITH RECURSIVE times (at_s) AS (
-        SELECT (:start_s + {_QUARTER_S - 1}) / {_QUARTER_S} * {_QUARTER_S}
-        UNION ALL SELECT at_s + {_QUARTER_S} FROM times WHERE at_s < :end_s
+        SELECT (:start_s + {QUARTER_S - 1}) / {QUARTER_S} * {QUARTER_S}
+        UNION ALL SELECT at_s + {QUARTER_S} FROM times WHERE at_s < :end_s
     )
     SELECT usage.* FROM times CROSS JOIN usage
     WHERE start_s = at_s AND device = :device AND at_s < :end_s
 """
 
 
-def add_rows(database: sqlite3.Connection, rows: Collection[UsageRow], keep_days: int) -> None:
-    """The oldest go two hours at a time, so that a clock that leaps ahead erases little."""
+def add_rows(database: sqlite3.Connection, rows: Iterable[UsageRow]) -> None:
     database.executemany(_ADD, rows)
+
+
+def drop_rows(database: sqlite3.Connection, before_s: int) -> None:
+    """The oldest go an hour at a time, so that a clock that leaps ahead erases little."""
     database.execute(
-        "DELETE FROM usage WHERE start_s < min(?, (SELECT min(start_s) + 7200 FROM usage))",
-        (max(row.start_s for row in rows) - 86_400 * keep_days,),
+        f"DELETE FROM usage WHERE start_s < min(?, (SELECT min(start_s) + {HOUR_S} FROM usage))",
+        (before_s,),
     )
 
 

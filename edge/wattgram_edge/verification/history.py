@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import ValidationError
 
-from wattgram_edge.service.database import schema_version
+from wattgram_edge.service.database import open_to_read
 from wattgram_edge.verification.trace import Floats, Trace
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.mqtt.results import History
@@ -47,14 +47,8 @@ def read_history(path: Path) -> dict[str, Trace] | None:
 
 
 def _from_database(path: Path) -> Floats:
-    # With no log beside it nobody has it open, and even a reader would leave side files behind.
-    real = path.resolve()
-    mode = "mode=ro" if real.with_name(f"{real.name}-wal").exists() else "immutable=1"
     try:
-        with closing(sqlite3.connect(f"{real.as_uri()}?{mode}", uri=True)) as database:
-            (application,) = database.execute("PRAGMA application_id").fetchone()
-            role_letters = application & 0xFFFF
-            schema_version(database, path, "coordinator" if role_letters == 0x434F else "gateway")
+        with closing(open_to_read(path)) as database:
             return np.array(database.execute(_QUERY).fetchall(), dtype=np.float64)
     except (sqlite3.Error, ValueError) as error:
         raise InputError(

@@ -81,10 +81,10 @@ def write(report: Report, folder: Path) -> None:
         writer.writerow(["device", "verdict", "switches", "net", "low", "high", "expected"])
         for each in report.devices:
             figures = each.switches, each.net.value, each.net.low, each.net.high, each.expected
-            writer.writerow([_cell(each.name), each.verdict, *(round(f, 2) for f in figures)])
+            writer.writerow([text_cell(each.name), each.verdict, *(round(f, 2) for f in figures)])
 
 
-def _cell(name: str) -> str:
+def text_cell(name: str) -> str:
     """A spreadsheet runs a cell that begins like a formula, even in quotes."""
     name = printable(name)
     start = unicodedata.normalize("NFKC", name).lstrip(" \"'")

@@ -5,8 +5,9 @@ power or the outdoor temperature in the same hours. Each day is one point, so re
 resemble their neighbours do not narrow the interval: it is the error of predicting one more day.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from typing import Literal
 
 import numpy as np
@@ -22,11 +23,11 @@ Method = Literal["control", "temperature"]
 
 _DAY_S = 86_400
 _REBOUND_S = 2 * 3600
-_RECOVERY_S = 6 * 3600
+RECOVERY_S = 6 * 3600
 _REACH_DAYS = 60
-_FEWEST = 5
+FEWEST_DAYS = 5
 # Load bends with temperature, and a line holds only among similar days.
-_MOST = 20
+MOST_DAYS = 20
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,22 @@ def savings(evidence: Evidence, method: Method, confidence: float) -> Savings:
     return Savings(method, total, total.times(1 / hours), money, tuple(events), notes, baseline)
 
 
+def like_days(span: Span, zone: tzinfo, days: Iterable[int]) -> list[Span]:
+    """The same local hours so many days on: weekdays for a weekday, weekends for a weekend."""
+    start = datetime.fromtimestamp(span.start_s, zone)
+    moments = [start + timedelta(days=day) for day in days]
+    starts_s = [m.timestamp() for m in moments if (m.weekday() >= 5) == (start.weekday() >= 5)]
+    return [Span(start_s, start_s + span.length_s) for start_s in starts_s]
+
+
+def line_weights(guides: Floats, guide: float) -> Floats:
+    """The weights of any values that give their least-squares line on `guides`, at `guide`."""
+    centred = guides - guides.mean()
+    slope = (guide - guides.mean()) / max(float(centred @ centred), 1e-9)
+    weights: Floats = 1 / len(guides) + centred * slope
+    return weights
+
+
 class _Model:
     def __init__(self, evidence: Evidence, guide: Trace, method: Method) -> None:
         self._evidence, self._guide, self._method = evidence, guide, method
@@ -130,22 +147,22 @@ class _Model:
         if np.isnan(power_kw + guide):
             raise UncheckableError("has over a fifth of its readings missing")
         peers = self._usable(self._other_days(span))
-        if len(peers) < _FEWEST and self._method == "control":
+        if len(peers) < FEWEST_DAYS and self._method == "control":
             peers = self._usable(self._other_hours(span))
             notes.append(
                 f"With too few like days, the event at {when} is compared with other hours."
                 " Its range holds only if the groups keep in step all day."
             )
-        if len(peers) < _FEWEST:
+        if len(peers) < FEWEST_DAYS:
             like = "periods as long" if self._method == "control" else "days of its kind"
             raise UncheckableError(
-                f"has {len(peers)} {like} with no event to compare with, and needs {_FEWEST}"
+                f"has {len(peers)} {like} with no event to compare with, and needs {FEWEST_DAYS}"
             )
         powers_kw, guides = self._means(peers)
-        nearest = np.argsort(np.abs(guides - guide), kind="stable")[:_MOST]
+        nearest = np.argsort(np.abs(guides - guide), kind="stable")[:MOST_DAYS]
         powers_kw, guides = powers_kw[nearest], guides[nearest]
-        centred, ahead = guides - guides.mean(), guide - guides.mean()
-        if np.ptp(guides) < 1e-5 < abs(ahead):
+        centred = guides - guides.mean()
+        if np.ptp(guides) < 1e-5 < abs(guide - guides.mean()):
             raise UncheckableError(
                 f"cannot be predicted: the {self._method} is flat at other times"
             )
@@ -155,7 +172,7 @@ class _Model:
                 " so that baseline is extrapolated and may be further off than its range."
             )
         spread = max(float(centred @ centred), 1e-9)
-        weights = 1 / len(guides) + centred * ahead / spread
+        weights = line_weights(guides, guide)
         residuals = powers_kw - powers_kw.mean() - centred * (centred @ powers_kw) / spread
         hours = span.length_s / 3600
         noise = float(np.sqrt(residuals @ residuals / (len(guides) - 2))) * hours
@@ -182,15 +199,10 @@ class _Model:
         return np.array([event.start_s + offsets_s[:-1], prediction.weights @ shapes])
 
     def _other_days(self, span: Span) -> list[Span]:
-        """The same local hours, on weekdays for a weekday and at weekends for a weekend."""
         clock, days = self._evidence.clock, range(-_REACH_DAYS, _REACH_DAYS + 1)
-        starts_s = [span.start_s + _DAY_S * day for day in days]
         if clock.dated:
-            start = datetime.fromtimestamp(span.start_s, clock.zone)
-            moments = [start + timedelta(days=day) for day in days]
-            weekend = start.weekday() >= 5
-            starts_s = [m.timestamp() for m in moments if (m.weekday() >= 5) == weekend]
-        return [Span(start_s, start_s + span.length_s) for start_s in starts_s]
+            return like_days(span, clock.zone, days)
+        return [Span(span.start_s + _DAY_S * day, span.end_s + _DAY_S * day) for day in days]
 
     def _other_hours(self, span: Span) -> list[Span]:
         starts_s = span.start_s + span.length_s * np.arange(-200, 201)
@@ -198,7 +210,7 @@ class _Model:
 
     def _usable(self, spans: list[Span]) -> list[Span]:
         evidence = self._evidence
-        disturbed = [Span(event.start_s, event.end_s + _RECOVERY_S) for event in evidence.events]
+        disturbed = [Span(event.start_s, event.end_s + RECOVERY_S) for event in evidence.events]
         quiet = [
             span
             for span in spans

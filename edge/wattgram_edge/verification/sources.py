@@ -269,23 +269,29 @@ class _Loading:
         return tuple(events)
 
     def _event(self, text: str) -> Span:
-        start, _, end = text.partition("/")
-        if not end:
-            raise InputError(f"--event {text} needs an end or a length, as in 2025-07-01T17:00/2h")
-        event = Span(self._clock.parse(start), 0)
-        if length := re.fullmatch(r"(\d+\.?\d*) ?(s|m|min|h)", end):
-            unit_s = {"s": 1, "m": 60, "h": 3600}[length[2][0]]
-            event = replace(event, end_s=event.start_s + float(length[1]) * unit_s)
-        else:
-            event = replace(event, end_s=self._clock.parse(end))
-        if event.length_s <= 0:
-            raise InputError(f"--event {text} does not end after it starts")
+        event = parse_event(text, self._clock)
         if event.within(self._period) != event:
             raise InputError(
                 f"--event {text} is not inside the record, which covers"
                 f" {self._clock.between(self._period)}. Check its date and --timezone"
             )
         return event
+
+
+def parse_event(text: str, clock: Clock) -> Span:
+    """START/END, where the end may be a length."""
+    start, _, end = text.partition("/")
+    if not end:
+        raise InputError(f"--event {text} needs an end or a length, as in 2025-07-01T17:00/2h")
+    event = Span(clock.parse(start), 0)
+    if length := re.fullmatch(r"(\d+\.?\d*) ?(s|m|min|h)", end):
+        unit_s = {"s": 1, "m": 60, "h": 3600}[length[2][0]]
+        event = replace(event, end_s=event.start_s + float(length[1]) * unit_s)
+    else:
+        event = replace(event, end_s=clock.parse(end))
+    if event.length_s <= 0:
+        raise InputError(f"--event {text} does not end after it starts")
+    return event
 
 
 def _trace(series: Series, begins_s: float = 0.0, filled: bool = False) -> Trace:

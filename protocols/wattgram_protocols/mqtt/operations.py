@@ -13,7 +13,7 @@ from datetime import date
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from wattgram_protocols.errors import InputError
-from wattgram_protocols.mqtt import requests, results
+from wattgram_protocols.mqtt import records, requests, results
 from wattgram_protocols.mqtt.battery import BatteryRequest, BatteryResult
 from wattgram_protocols.mqtt.forecast import ForecastRequest, ForecastResult
 from wattgram_protocols.mqtt.repeat import Repeat
@@ -55,6 +55,9 @@ OPERATIONS = {
     "history": Operation(requests.HistoryRequest, results.History, changes=False),
     "events": Operation(requests.EventsRequest, results.Events, changes=False),
     "instructions": Operation(requests.InstructionsRequest, results.Instructions, changes=False),
+    "log": Operation(records.LogRequest, records.Log, changes=False),
+    "sheds": Operation(records.ShedsRequest, records.Sheds, changes=False),
+    "energy": Operation(records.EnergyRequest, records.EnergyResult, changes=False),
     **{
         kind.model_fields["op"].default: Operation(kind, results.Instruction, changes=True)
         for kind in _INSTRUCTIONS

@@ -9,11 +9,13 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
+from wattgram_edge.household.usage import Usage
 from wattgram_edge.programs.group import Group
 from wattgram_edge.programs.site import Site
 from wattgram_edge.service.clock import Clock, Now
 from wattgram_edge.service.config import HistoryConfig, ServiceConfig
 from wattgram_edge.service.core import Core
+from wattgram_edge.service.usage_table import QUARTER_S
 from wattgram_protocols.mqtt.requests import Request
 
 RECORD_EVERY_S = 60
@@ -42,13 +44,19 @@ class Service:
     ) -> None:
         history = HistoryConfig(step_s=RECORD_EVERY_S)
         config = ServiceConfig(name="simulation", database=database, history=history)
-        self._clock = clock
+        self.database, self._decisions, self._clock = database, decisions, clock
+        self._usage: Usage | None = None
         self._loop = asyncio.new_event_loop()
         self._core = Core(config, decisions, step, clock=clock)
 
     def open(self) -> None:
         """Take up what the database holds."""
         self._wait_for(self._core.open())
+
+    def keep_usage(self) -> None:
+        """Record each device's energy too, as a real gateway does. It slows a simulation."""
+        assert isinstance(self._decisions, Site)
+        self._usage = Usage(self._decisions, self._core.store, str, HistoryConfig().device_days)
 
     def perform(self, request: Request) -> BaseModel:
         return self._wait_for(self._core.desk.perform(request))
@@ -57,7 +65,11 @@ class Service:
         """Call every `RECORD_EVERY_S`."""
 
         async def record() -> None:
-            self._core.record(self._clock.read())
+            self._core.record(now := self._clock.read())
+            if self._usage:
+                self._usage.sample(now)
+                if now.utc_s % QUARTER_S == RECORD_EVERY_S:
+                    await self._core.store.write(history=True)
             await self._core.settle()
 
         self._wait_for(record())

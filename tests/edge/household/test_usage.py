@@ -36,7 +36,7 @@ async def recording(path, zone="UTC", per_mwh=(200.0,), keep_days=400):
     try:
         yield site, store, usage
     finally:
-        usage.end_hour()
+        usage.end_quarter()
         await store.close()
 
 
@@ -109,7 +109,7 @@ def test_old_hours_go_and_a_clock_that_leaps_erases_little(tmp_path):
                 await store.write(history=True)
             return [row.start_s // 3600 for row in await usage.rows("tank", 0, 50 * 3600)]
 
-    assert asyncio.run(scenario()) == list(range(17, 40))
+    assert asyncio.run(scenario()) == list(range(16, 40))
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from wattgram_protocols.errors import InputError
 
 if TYPE_CHECKING:
+    from wattgram_protocols.mqtt.broker import Broker
     from wattgram_protocols.mqtt.client import Client
 
 _UNITS_S = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "hr": 3600, "d": 86_400}
@@ -27,7 +28,7 @@ _OPTIONS = (
 )
 
 
-def add_broker_options(parser: argparse.ArgumentParser) -> None:
+def add_broker_options(parser: argparse.ArgumentParser, *, json: bool = True) -> None:
     """Options have no defaults here, so that they may come before or after a subcommand."""
     group = parser.add_argument_group(
         "broker", "Each also comes from the environment: WATTGRAM_BROKER, WATTGRAM_CA_FILE, ..."
@@ -38,14 +39,20 @@ def add_broker_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--timeout", type=duration_s, default=absent, help="how long to wait for an answer (10s)"
     )
-    parser.add_argument("--json", action="store_true", default=absent, help="print JSON")
+    if json:
+        parser.add_argument("--json", action="store_true", default=absent, help="print JSON")
 
 
 def client_from(args: argparse.Namespace) -> "AbstractAsyncContextManager[Client]":
+    from wattgram_protocols.mqtt.client import open_client
+
+    return open_client(broker_from(args), args.name, getattr(args, "timeout", 10.0))
+
+
+def broker_from(args: argparse.Namespace) -> "Broker":
     from pydantic import ValidationError
 
     from wattgram_protocols.mqtt.broker import Broker
-    from wattgram_protocols.mqtt.client import open_client
 
     fields = {}
     for flag, _, _ in _OPTIONS:
@@ -55,10 +62,9 @@ def client_from(args: argparse.Namespace) -> "AbstractAsyncContextManager[Client
         fields[name] = getattr(args, name, fallback)
     fields["url"] = fields.pop("broker") or "mqtt://localhost:1883"
     try:
-        broker = Broker.model_validate(fields)
+        return Broker.model_validate(fields)
     except ValidationError as error:
         raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
-    return open_client(broker, args.name, getattr(args, "timeout", 10.0))
 
 
 def duration_s(text: str) -> float:
