@@ -45,6 +45,7 @@ class Charge:
         "_cool_s",
         "_heated_mc",
         "_risen_mc",
+        "_short_s",
         "empty_mc",
         "full_mc",
         "level_mc",
@@ -55,7 +56,7 @@ class Charge:
     def __init__(self, learned: tuple[float, float] = (0.0, 0.0)) -> None:
         self.level_mc = self.empty_mc = self.full_mc = 0
         self.needy = False
-        self.wary_s, self._cool_s = 0.0, _ONE_DRAW_S
+        self.wary_s, self._cool_s, self._short_s = 0.0, _ONE_DRAW_S, 0.0
         self._heated_mc, self._risen_mc = learned
 
     @property
@@ -93,6 +94,7 @@ class Charge:
             self._cool_s = 0.0 if upper_mc >= low_mc else self._cool_s + span_s
             outrun = upper_mc < _OUTRUN_MC and self._cool_s < _ONE_DRAW_S
             self.wary_s = _WARY_S if outrun else self.wary_s - span_s if self.wary_s > 0 else 0.0
+            self._short_s = self._short_s + span_s if before.temperature_mc < low_mc else 0.0
         used = 100 - 100 * level_mc // band_mc
         small = report.storage_wh_per_c < _SMALLEST_WH_PER_C
         self.needy = bool(upper_mc and small and level_mc <= 0)
@@ -105,6 +107,8 @@ class Charge:
             drained = 100 * (band_mc - level_mc) // (band_mc - self.empty_mc)
             # The top cools only through the lower half of the band before the board opts out.
             used = max(drained, 100 - 200 * top_mc // band_mc)
+            if self.wary_s > 0 and self._short_s >= WARY_WAIT_S:
+                used = 100
         elif level_mc < 0 and self._share(1.0) < _STIRRED_SHARE:
             # The board heats such a tank at once, so what it lacks is demand, and no store of ours.
             level_mc = 0

@@ -288,11 +288,16 @@ class Guard:
         return excess_w - self._packets.recalling_w if excess_w > 0 else excess_w
 
     def _held_kw(self, now: float) -> float | None:
-        """Under a peak event. With no coordinator, a small site lets go at a time of its own."""
+        """Under a peak event."""
         shedding = self._recovery.shedding
-        late = now < shedding.ended_s + self._turn * _LETTING_GO_S and not self._lead.holds(now)
-        small = shedding.ceiling_kw * 1000 < self._roster.largest_w
-        return 0.0 if shedding.held_kw is None and late and small else shedding.held_kw
+        late = shedding.ends_s <= now < self._lets_go_s(now)
+        return 0.0 if shedding.held_kw is None and late else shedding.held_kw
+
+    def _lets_go_s(self, now: float) -> float:
+        """With no coordinator, a small site lets go of an event at a time of its own."""
+        shedding = self._recovery.shedding
+        small = shedding.ceiling_kw * 1000 < self._roster.largest_w and not self._lead.holds(now)
+        return shedding.ends_s + small * self._turn * _LETTING_GO_S
 
     def _is_spared(self, now: float, board: Board) -> bool:
         """Whether only the limit may hold it back."""
@@ -301,7 +306,7 @@ class Guard:
         held = self._held_kw(now) is not None
         if self.leavers.free and board.key in self.leavers.free:
             return held or self._recovery.shedding.coming is not None
-        return board.charge.must_not_wait and held
+        return held and now + board.charge.may_wait_s <= self._lets_go_s(now)
 
     def _room_for_w(self, now: float, board: Board) -> float:
         return self.limit_room_w() if self._is_spared(now, board) else self.room_w(now)

@@ -35,7 +35,8 @@ class Shedding:
         """During an event, the most that the devices that can wait may bring the power to."""
         self.coming: Entry | None = None
         """The event that is being prepared for."""
-        self.ended_s = -math.inf
+        self.ends_s = -math.inf
+        """When the events under way end, or the last one did."""
         self._schedule, self._declarations, self._survey = schedule, declarations, survey
         self._peak_kw: float | None = None
         self._expected_kw = 0.0
@@ -52,8 +53,10 @@ class Shedding:
         self.coming = next((entry for entry, _ in events if now < entry.start_s), None)
         if events and now >= self._review_s and (fleet := self._survey(now)):
             self._review(now, fleet, max(entry.end_s for entry, _ in events))
-        if self.held_kw is not None and not shares:
-            self.ended_s = now
+        if shares:
+            self.ends_s = _end_s(now, self._schedule)
+        elif self.held_kw is not None:
+            self.ends_s = now
         self.held_kw = (1 - max(shares)) * self._expected_kw if shares else None
         notes = self._declarations.notes
         if shares and self._peak_kw is not None:
@@ -71,6 +74,15 @@ class Shedding:
         ahead_kw = means(forecast, forecast.left_alone_kw, 0, STEP_S, steps)
         self._expected_kw = float(ahead_kw[0])
         self._peak_kw = max(self._peak_kw or 0.0, float(ahead_kw.max()))
+
+
+def _end_s(now: float, schedule: Schedule) -> float:
+    """Events that touch count as one."""
+    events = [entry for entry in schedule.entries if isinstance(entry.instruction, Shed)]
+    for entry in sorted(events, key=lambda each: each.start_s):
+        if entry.start_s <= now + 1:
+            now = max(now, entry.end_s)
+    return now
 
 
 class Prospect(NamedTuple):

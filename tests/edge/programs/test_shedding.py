@@ -83,6 +83,19 @@ def test_a_tank_that_must_not_wait_is_spared_unless_there_is_a_limit():
     assert sim.run(120)[-1] == 0
 
 
+@pytest.mark.parametrize("followed", [False, True])
+def test_such_a_tank_waits_for_the_last_hour_unless_another_event_follows(followed):
+    sim = homes(2)
+    call(sim, after_h=0, hours=0.2)
+    if followed:
+        call(sim, after_h=0.2)
+    sim.run(300)
+    for board in sim._network.lead.roster:
+        board.charge.wary_s, board.calling = 1e6, True
+    sim._fleet.appliances.read_mc = lambda: np.full(2, 30_000)
+    assert (sim.run(300)[-1] > 0) == followed
+
+
 def test_the_usual_recovery_outlasts_the_events_own_ceiling():
     sim = homes(2)
     call(sim, after_h=0, hours=1)
