@@ -36,6 +36,7 @@ class Agenda:
             text = f"{text * keeps} {self._explanation.hot_by(fill, device)}".strip()
         shown: dict[str, object] = {
             "next": text,
+            "event_text": device.event and self._explanation.event(device, device.event),
             "week": steps,
             "follows_week": active and bool(steps),
             "away_until": plan.away_until_s and self._day_and_time(plan.away_until_s),

@@ -11,9 +11,11 @@ from wattgram_edge.devices.resource import Kind
 from wattgram_edge.household import words
 from wattgram_edge.household.hot_water import HotWater, hot_water
 from wattgram_edge.household.link import Boards
+from wattgram_edge.household.peak_events import PeakEvents
 from wattgram_edge.household.wishes import Outcome, Wishes
 from wattgram_edge.programs.board import key_of
 from wattgram_edge.programs.roster import Roster
+from wattgram_edge.service.attendance import Event
 from wattgram_edge.service.clock import Clock
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.link import messages
@@ -75,6 +77,8 @@ class Device(BaseModel):
     energy_kwh: float = 0.0
     """Taken since the gateway started."""
     returned_kwh: float = 0.0
+    event: Event | None = None
+    """The peak event that is under way, or the next."""
 
 
 class Change(BaseModel):
@@ -122,6 +126,7 @@ class Household:
         self._modbus = modbus
         self._wishes = Wishes(boards)
         self.clock = Clock()
+        self.events: PeakEvents | None = None
         self._known: dict[bytes, _Known] = {}
         self._asking: dict[bytes, asyncio.Task[None]] = {}
         self._changing: list[bytes] = []
@@ -143,6 +148,7 @@ class Household:
     def device(self, id: Hashable, name: str, *, with_settings: bool = True) -> Device:
         device = Device(id=self.key(id), name=name)
         device.energy_kwh, device.returned_kwh = self.counted_kwh.get(device.id, (0.0, 0.0))
+        device.event = self.events.next_for(id) if self.events and with_settings else None
         board = self._roster.boards.get(id)
         if board is None:
             return device
@@ -206,6 +212,11 @@ class Household:
         self._keep(board_id, outcome)
         for tell in self.on_change:
             tell(self.key(board_id), change, outcome.mode)
+
+    async def attend(self, id: Hashable, takes_part: bool, event_id: str | None = None) -> None:
+        if not self.events:
+            raise InputError("There are no peak events here.")
+        await self.events.attend(id, takes_part, event_id)
 
     async def arrange(self, board_id: Hashable, wish: Wish) -> Settings:
         """As `change`, for a plan."""

@@ -18,6 +18,9 @@ _ENTITIES = (
     ("climate", "control"),
     ("switch", "pause"),
     ("switch", "away"),
+    ("switch", "event"),
+    ("sensor", "event_start"),
+    ("sensor", "event_end"),
     ("sensor", "power"),
     ("sensor", "energy"),
     ("sensor", "returned"),
@@ -75,6 +78,10 @@ def state(device: Device) -> bytes:
     fields["hot_water_l"] = device.hot_water and device.hot_water.litres
     fields["energy_kwh"] = round(device.energy_kwh, 2)
     fields["returned_kwh"] = round(device.returned_kwh, 2)
+    event = device.event
+    fields["event_start"] = event and event.start.isoformat()
+    fields["event_end"] = event and event.end.isoformat()
+    fields["event"] = event and ("OFF" if event.left else "ON")
     settings = device.settings
     # Home Assistant reads a null as "unknown", and logs a warning for a missing field.
     fields |= dict.fromkeys(("set_c", "mode", "action", "preset", "pause", "away"))
@@ -108,7 +115,7 @@ def _entities(site: str, key: str, device: Device) -> dict[tuple[str, str], dict
     def command(subject: str) -> str:
         return topics.device_command(site, key, subject)
 
-    measured = {"state_class": "measurement"}
+    measured, timed = {"state_class": "measurement"}, {"device_class": "timestamp"}
     # The counts start from zero with the gateway, which this class takes for a new meter.
     counted = {
         "device_class": "energy",
@@ -121,6 +128,11 @@ def _entities(site: str, key: str, device: Device) -> dict[tuple[str, str], dict
             "Power", "power_kw", device_class="power", unit_of_measurement="kW", **measured
         ),
         ("sensor", "reason"): sensor("Reason", "reason"),
+        ("sensor", "event_start"): sensor("Peak event start", "event_start", **timed),
+        ("sensor", "event_end"): sensor("Peak event end", "event_end", **timed),
+        ("switch", "event"): sensor(
+            "Take part in peak event", "event", command_topic=command("event")
+        ),
     }
     if device.kind in ("battery", "vehicle"):
         entities["sensor", "charge"] = sensor(

@@ -12,6 +12,7 @@ from wattgram_edge.programs.board import Board
 from wattgram_edge.programs.market.outlook import quote
 from wattgram_edge.programs.schedule import Profile, Ramp, Regulation, Response, Target
 from wattgram_edge.programs.site import Site
+from wattgram_edge.service.attendance import Event
 from wattgram_edge.service.clock import Now
 from wattgram_protocols.link import messages
 
@@ -70,7 +71,10 @@ class Explanation:
         elif self._recovering:
             rules.append(Rule("Limit", "Devices take turns for a while, after being held back."))
         if self._in_event:
-            rules.append(Rule("Peak event", "Devices wait, as far as your comfort allows."))
+            free = self._site.levers.guard.leavers.free
+            text = "Devices wait, as far as your comfort allows."
+            left = boards and all(board.key in free for board in boards)
+            rules.append(Rule("Peak event", "You have left it." if left else text))
         if self._steered:
             text = f"Your aggregator chooses when devices run{self._until()}, within your settings."
             rules.append(Rule("Aggregator", text))
@@ -106,7 +110,7 @@ class Explanation:
             case messages.LOCKED if not device.on:
                 return f"May start again at {self._clock(report.lock_s)}."
             case messages.WAITING:
-                return f"{runs} {self._awaited()}, or sooner if {need}."
+                return f"{runs} {self._awaited(device)}, or sooner if {need}."
             case messages.HYGIENE:
                 return "Holds the tank at 60 °C against Legionella, then goes back to normal."
             case messages.FROST:
@@ -125,14 +129,32 @@ class Explanation:
         if fill.stage == "planned":
             start = self.clock_at(300 * round(fill.start_s / 300))
             return f"To be hot by {by}, it heats from about {start}{why.get(fill.why or '', '')}."
-        if device.on and self._in_event and fill.stage == "overdue":
+        if device.on and self._held_by_event(device) and fill.stage == "overdue":
             return f"It is too cool to wait out the peak event, and heats to be hot by {by}."
         if device.on:
             return f"It is heating to be hot by {by}{why.get(fill.why or '', '')}."
         return f"To be hot by {by}, it is first in line. It may be late if it has to wait long."
 
-    def _awaited(self) -> str:
-        if self._in_event:
+    def event(self, device: Device, event: Event) -> str:
+        start, end = event.start.timestamp(), event.end.timestamp()
+        day = datetime.fromtimestamp(start, zone := zone_of(self._site))
+        until = f"{datetime.fromtimestamp(end, zone):%H:%M}"
+        when = f"Peak event on {day:%a} {day.day} {day:%b}, from {day:%H:%M} to {until}."
+        if event.phase == "running":
+            when = f"Peak event now, until {self.clock_at(end)}."
+        if event.left:
+            return f"{when} You have left it, so this device runs as usual."
+        if device.kind not in ("water_heater", "thermostat"):
+            return f"{when} This device waits if it can."
+        if event.phase == "running":
+            return f"{when} This device waits, unless your comfort needs it."
+        return f"{when} This device runs beforehand, then waits unless your comfort needs it."
+
+    def _held_by_event(self, device: Device) -> bool:
+        return self._in_event and not (device.event and device.event.left)
+
+    def _awaited(self, device: Device) -> str:
+        if self._held_by_event(device):
             return "after the peak event"
         if self._by_price and self._price is not None:
             price = self._price

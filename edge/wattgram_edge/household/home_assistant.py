@@ -115,11 +115,21 @@ class HomeAssistant:
         while True:
             key, subject, text = await self._commands.get()
             try:
-                for change in self._changes(subject, text):
-                    await self._household.change(key, change)
+                await self._carry_out(key, subject, text)
             except InputError as refusal:
                 _log.warning("refused Home Assistant's %r for %r: %s", subject, key, refusal)
             self._wake.set()
+
+    async def _carry_out(self, key: str, subject: str, text: str) -> None:
+        household = self._household
+        if subject == "event" and text in ("ON", "OFF"):
+            ids = {discovery.slug(household.key(id)): id for id in household.names()}
+            if key not in ids:
+                raise InputError("there is no such device")
+            await household.attend(ids[key], text == "ON")
+            return
+        for change in self._changes(subject, text):
+            await household.change(key, change)
 
     def _changes(self, subject: str, text: str) -> list[Change]:
         boost, resume = Change(boost_s=self._config.boost_s), Change(resume=True)

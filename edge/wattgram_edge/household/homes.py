@@ -11,6 +11,7 @@ from wattgram_edge.household import plans
 from wattgram_edge.household.devices import Household
 from wattgram_edge.household.links import Links
 from wattgram_edge.household.own_tariff import OwnTariff
+from wattgram_edge.household.peak_events import PeakEvents
 from wattgram_edge.household.usage import Usage
 from wattgram_edge.programs.board import key_of
 from wattgram_edge.programs.site import Site
@@ -38,6 +39,8 @@ class Homes:
         self.plans = plans.Plans(site, household, core.store, core.save_within_budget)
         self.tariff = OwnTariff(site, core.store, core.save_within_budget, names_a_program)
         self.usage = Usage(site, core.store, household.key, keep_days)
+        if core.attendance:
+            household.events = PeakEvents(core.attendance, core.save_within_budget)
         household.counted_kwh = self.usage.counted_kwh
         self.usage.households = self._households
         core.records.end_quarter, core.records.known_as = self.usage.end_quarter, self._known_as

@@ -75,10 +75,10 @@ class Timing:
 
     def _barred(self, board: Board) -> NDArray[np.float64]:
         """1 in a peak event, and under a limit or a target that has no room for this device."""
-        barred = np.zeros(_STEPS)
+        barred, leavers = np.zeros(_STEPS), self._site.levers.guard.leavers
         for entry in self._site.schedule.entries:
             asked = entry.instruction
             no_room = isinstance(asked, Limit | Target) and 1000 * asked.power_kw < board.size_w
-            if no_room or isinstance(asked, Shed):
+            if no_room or (isinstance(asked, Shed) and not leavers.has_left(board.key, entry)):
                 barred[(entry.start_s <= self._middles_s) & (self._middles_s < entry.end_s)] = 1
         return barred

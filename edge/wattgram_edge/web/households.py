@@ -49,6 +49,13 @@ class _Planning(BaseModel):
         return self
 
 
+class _Attending(BaseModel):
+    model_config = _STRICT
+
+    event: str
+    takes_part: bool
+
+
 class _Linking(BaseModel):
     model_config = _STRICT
 
@@ -92,6 +99,7 @@ class HouseholdRoutes:
         for device in "/page/devices/{id}", f"{home}/page/devices/{{id}}":
             routes += [
                 web.post(f"{device}/plan", self._plan),
+                web.post(f"{device}/event", self._attend),
                 web.get(f"{device}/history", self._history),
                 web.get(f"{device}/history.csv", self._download),
             ]
@@ -162,6 +170,15 @@ class HouseholdRoutes:
                 await plans.set_away(id, wanted.away_until)
             else:
                 await plans.set_week(id, wanted.week or ())
+        return web.Response(status=204)
+
+    async def _attend(self, request: web.Request) -> web.Response:
+        body = await request.read()
+        id, _ = self._device(request)
+        with replies.refusals():
+            wanted = _Attending.model_validate_json(body)
+            replies.refuse_if_late(request)
+            await self._household.attend(id, wanted.takes_part, wanted.event)
         return web.Response(status=204)
 
     def _may_set_tariff(self, request: web.Request) -> bool:

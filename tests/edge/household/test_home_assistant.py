@@ -196,5 +196,5 @@ def test_a_room_is_a_climate_entity_and_any_name_makes_a_sound_topic():
         configs |= discovery.configs(
             "homeassistant", "x", Device(id=name, name=name, kind="battery")
         )
-    assert len(configs) == 7 + 3 * 5
+    assert len(configs) == 10 + 3 * 8
     assert all(re.fullmatch(DISCOVERY_TOPIC, topic) for topic in configs)

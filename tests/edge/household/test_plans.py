@@ -132,6 +132,18 @@ async def test_only_a_tank_that_is_short_of_heat_breaks_a_peak_event():
         assert home.temperature_c >= 55.1 if heats else not home.heated_s
 
 
+@runs
+async def test_a_tank_that_has_left_an_event_is_filled_at_its_usual_time():
+    home = PlannedHome("2026-06-01 00:00")
+    home.instruct(Shed(1.0), "2026-06-01 04:00", "2026-06-01 08:00")
+    leavers = home.site.levers.guard.leavers
+    leavers.leave(home.utc_s, KEY, *leavers.events(home.utc_s))
+    await home.plans.set_week(ID, MORNING)
+    await home.until("2026-06-01 06:30")
+    assert home.temperature_c >= 55.1 and home.heated_s[0] >= at("2026-06-01 05:00")
+    assert card(home)["rules"]["Peak event"] == "You have left it."
+
+
 @pytest.mark.parametrize("bounds_only", [True, False])
 @runs
 async def test_under_a_coordinator_it_is_first_in_line_and_waits_for_its_grant(bounds_only):

@@ -1,6 +1,8 @@
-"""A household's week and tariff, in a real browser at a phone's width."""
+"""A household's week, tariff and peak events, in a real browser at a phone's width."""
 
+import asyncio
 import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from selenium.webdriver import Keys
@@ -20,6 +22,7 @@ from support.browser import (
 from support.home import ROOM
 from support.pages import SECOND_TAP_S, link_of, open_in_celsius, visit
 from support.waiting import wait_for
+from wattgram_protocols.mqtt.requests import ShedRequest
 
 pytestmark = [pytest.mark.slow, pytest.mark.waits]
 
@@ -126,3 +129,36 @@ def test_by_keyboard_a_room_gets_a_week_and_a_neighbours_link_cannot_touch_it(tm
         assert room.comfort.set_mc == 16_500
 
     visit(tmp_path, browser, ["Tank", "Hall"], occupant, boards={"Hall": ROOM})
+
+
+def test_a_household_sees_a_peak_event_coming_and_leaves_it_for_itself_alone(tmp_path, browser):
+    def occupant(gateway, _, loop):
+        ours, theirs = (link_of(browser, gateway, name) for name in ("Tank", "Next door"))
+        open_in_celsius(browser, ours)
+        assert not find(browser, ".event").is_displayed()
+        start = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) + timedelta(hours=5)
+        shed = gateway.perform(ShedRequest(id="peak", start=start, duration_s=7200))
+        asyncio.run_coroutine_threadsafe(shed, loop).result()
+        shows(browser, ".event", f"Peak event on .*, from {start:%H}:00 to .*runs beforehand")
+        tap(browser, ".leave", times=2)
+        shows(browser, ".event", "You have left it")
+        is_accessible(browser)
+        fits_and_is_quiet(browser)
+
+        open_in_celsius(browser, theirs)
+        shows(browser, ".event", "runs beforehand")
+        script = """return fetch(arguments[0], {method: "POST", body: JSON.stringify(arguments[1]),
+            headers: {"Content-Type": "application/json"}}).then((answer) => answer.status)"""
+        for number, event, status in (1, "peak", 404), (2, "another", 409):
+            body = {"event": event, "takes_part": True}
+            assert (
+                browser.execute_script(script, f"page/devices/{number:016x}/event", body) == status
+            )
+
+        open_in_celsius(browser, ours)
+        shows(browser, ".event", "You have left it")
+        find(browser, ".rejoin").send_keys(Keys.ENTER)
+        shows(browser, ".event", "runs beforehand")
+        assert is_focused(browser, ".rejoin")
+
+    visit(tmp_path, browser, ["Tank", "Next door"], occupant, tariff={"timezone": "UTC"})

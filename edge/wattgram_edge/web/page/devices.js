@@ -47,6 +47,8 @@ class Card {
     submit(".away", (input) => this.goAway(input));
     click(".boost", () => this.ask({ boost_s: BOOST_S }, "Boosting for up to an hour."));
     click(".resume", () => this.resume());
+    click(".leave", () => this.attend(false));
+    click(".rejoin", () => this.attend(true));
     click(".make-link", () => this.makeLink());
     click(".revoke-link", () => this.revokeLink());
   }
@@ -118,6 +120,11 @@ class Card {
     }
   }
 
+  attend(takes_part) {
+    const confirmation = takes_part ? "It takes part." : "It has left this event, and takes part in the next as usual.";
+    return this.ask({ event: this.device.event.id, takes_part }, confirmation, "/event");
+  }
+
   async goAway(input) {
     if (!input.value) return this.say("Choose a date and a time.", true);
     await this.ask({ away_until: input.value }, "It is paused, and will be ready for your return.", "/plan");
@@ -155,6 +162,10 @@ class Card {
     write(this.part(".reason"), `${device.reason[0].toUpperCase()}${device.reason.slice(1)}.`);
     const step = device.next_step;
     write(this.part(".next"), `${device.next ?? ""}${step ? ` Next on the schedule: ${degrees(step.set_c, unit)} at ${step.at}.` : ""}`);
+    this.part(".event").hidden = !device.event_text;
+    write(this.part(".when"), device.event_text ?? "");
+    this.part(".leave").setAttribute("aria-disabled", Boolean(device.event?.left));
+    this.part(".rejoin").setAttribute("aria-disabled", !device.event?.left);
     this.part(".hygiene").hidden = !device.hygiene;
     write(this.part(".hygiene"), `Hygiene cycle at ${degrees(HYGIENE_C, unit)}. ${device.hygiene}`);
     const alarms = [...device.alarms];
