@@ -3,7 +3,7 @@ BIN := .venv/bin
 CHIP := .venv/chip/firmware.bin .venv/chip/.emulator
 STUBS := .venv/stubs/rp2-rpi-pico-w .venv/stubs/esp32
 
-.PHONY: demo saving test test-slow test-chip lint bench results
+.PHONY: demo saving test test-slow test-chip test-home-assistant lint bench results
 
 demo: .venv/.installed
 	$(BIN)/wattgram demo $(ARGS)
@@ -23,6 +23,10 @@ test-slow: .venv/.installed .venv/wasm .venv/prism
 
 test-chip: $(CHIP)
 	$(BIN)/pytest -n 2 --dist worksteal tests/chip/test_chip.py $(ARGS)
+
+test-home-assistant: .venv/.installed .venv/home-assistant/.installed
+	WATTGRAM_HOME_ASSISTANT=$(CURDIR)/.venv/home-assistant/bin/python \
+		$(BIN)/pytest tests/home_assistant $(ARGS)
 
 bench: .venv/.installed .venv/.yardsticks
 	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ARGS)
@@ -50,6 +54,15 @@ lint: .venv/.installed $(STUBS)
 	$(BIN)/pip install --quiet --editable ".[chip]"
 	mkdir -p $(@D) && cp $< $(@D)
 	cd $(@D) && ../bin/cythonize --quiet --force --inplace $(<F) >emulator.log
+	touch $@
+
+# Home Assistant needs a newer Python than Wattgram does, and pins libraries of its own.
+.venv/home-assistant/.installed: | .venv/.installed
+	@command -v micromamba >/dev/null || { echo "Install micromamba, to fetch Python 3.14"; exit 1; }
+	micromamba create --yes --quiet --prefix $(CURDIR)/$(@D) \
+		--override-channels --channel conda-forge python=3.14 pip
+	$(@D)/bin/pip install --quiet --no-compile \
+		homeassistant==2026.12.2 paho-mqtt==2.1.0 aiohasupervisor==0.11.0
 	touch $@
 
 # A 32-bit MicroPython. Without npm, the test that needs it skips.
