@@ -15,7 +15,7 @@ from wattgram_edge.service.store import Store
 __all__ = ["KEPT_S", "Book"]
 
 KEPT_S = 2 * 86_400
-"""How long an event is kept after its end, and so how late a report can be."""
+"""How late a report can be. An event that asks for some is kept this long after its end."""
 
 _log = logging.getLogger(__name__)
 
@@ -91,7 +91,7 @@ class Book:
                 # It ends as much later as it began, so that the VENs do not all return at once.
                 until_s = min(event.until_s, now_s + max(0.0, event.shift_s))
                 events[event.id] = replace(event, listed=False, until_s=until_s)
-            elif not event.listed and now_s < event.end_s + KEPT_S:
+            elif not event.listed and now_s < event.end_s + (KEPT_S if event.asks else 0):
                 events[event.id] = event
         if events != self._saved.events or now_s < self._saved.saved_s:
             self._saved.events, self.changed = events, True

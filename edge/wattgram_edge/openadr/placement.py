@@ -4,11 +4,14 @@ It compares, and sends only the difference. So it can run again after a restart,
 that has taken over, and repeats nothing.
 """
 
+import asyncio
 import hashlib
 import math
 import re
 import secrets
+from collections.abc import Awaitable, Callable, Sequence
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 from wattgram_edge.openadr.plan import Piece
@@ -22,6 +25,7 @@ __all__ = ["Placement"]
 _PREFIX = "openadr:"
 # What is this near to its end is left to end by itself.
 _SLACK_S = 1.0
+_TOGETHER = 20
 
 
 class Placement:
@@ -60,7 +64,7 @@ class Placement:
 
         After a refusal nothing is cancelled, unless `persist` is set.
         """
-        spare, missing, refused = self._held(), [], {}
+        spare, missing = self._held(), []
         self._placed = {}
         for piece in pieces:
             ours = [each for each in spare.values() if _is_of(each, piece)]
@@ -69,22 +73,25 @@ class Placement:
                 self._placed[str(spare.pop(str(same.id)).id)] = piece
             elif _lasts(piece.end_s, now_s):
                 missing.append(piece)
+        steps = []
         for piece in missing:
             old = next((each for each in spare.values() if _can_become(each, piece, now_s)), None)
-            try:
-                if old and not self.mistimed:
-                    await self._change(old, piece, now_s)
-                    del spare[str(old.id)]
-                else:
-                    await self._add(piece, now_s)
-            except Refused as refusal:
-                refused[piece.event] = str(refusal)
+            if old and not self.mistimed:
+                steps.append(partial(self._change, spare.pop(str(old.id)), piece, now_s))
+            else:
+                steps.append(partial(self._add, piece, now_s))
+        refusals = zip(missing, await _take(steps), strict=True)
+        refused = {piece.event: why for piece, why in refusals if why}
         if refused and not persist:
             return refused
         # Last, so that the load is not let go between one instruction and its successor.
-        for id, instruction in spare.items():
-            if self.mistimed or _lasts(instruction.expires.timestamp(), now_s):
-                await self._submit({"id": _fresh(_stem(id)), "op": "cancel", "instruction": id})
+        await _take(
+            [
+                partial(self._submit, {"id": _fresh(_stem(id)), "op": "cancel", "instruction": id})
+                for id, each in spare.items()
+                if self.mistimed or _lasts(each.expires.timestamp(), now_s)
+            ]
+        )
         self.mistimed = False
         return refused
 
@@ -123,6 +130,22 @@ class Placement:
             # Either leaves things as we want them. The store goes on trying to write.
             if refusal.code not in ("unsaved", "not_found"):
                 raise
+
+
+async def _take(steps: Sequence[Callable[[], Awaitable[None]]]) -> list[str]:
+    """Return why each was refused, or nothing. Several run together, to share a write to disk."""
+
+    async def refusal(step: Callable[[], Awaitable[None]]) -> str:
+        try:
+            await step()
+        except Refused as error:
+            return str(error)
+        return ""
+
+    refusals = []
+    for first in range(0, len(steps), _TOGETHER):
+        refusals += await asyncio.gather(*map(refusal, steps[first : first + _TOGETHER]))
+    return refusals
 
 
 def _stem_for(event_id: str) -> str:

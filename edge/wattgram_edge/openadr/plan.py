@@ -24,6 +24,7 @@ _SHORTEST_STEP_S = 60
 _LONGEST_SHIFT_S = 4 * 3600
 # A limit below this keeps every heater off, so it is bounded in time as a shed is.
 _LOWEST_LASTING_KW = 1.0
+_TOO_LONG = "it lasts longer than longest_h, which is {:g}"
 _POWER_SIGNALS = ("setpoint", "change", "capacity")
 # Two events conflict only where they ask for the same one of these.
 _SUBJECTS = {"limit": "limit", "prices": "prices", "shed": "load", "target": "load", "ramp": "load"}
@@ -66,6 +67,9 @@ def objection(event: Event, config: OpenAdrConfig, now_s: float) -> str:
             piece = _piece(event.id, Span(signal, 0, 60, value), config)
             if not piece.is_idle:
                 request_from({"id": 0, **_finished([piece])[0].request()})
+        for span in _chosen(event, config):
+            if span.end_s > now_s >= _bounded(event, span, config).end_s:
+                raise ValueError(_TOO_LONG.format(config.longest_h))
         for subject in _by_subject([event], config, max(now_s, event.start_s)):
             _check_timing(subject, config)
     except (ValueError, Refused) as error:
@@ -135,6 +139,15 @@ def _holds_load(piece: Piece) -> bool:
     return _SUBJECTS[piece.op] == "load" and not piece.is_idle
 
 
+def _bounded(event: Event, span: Span, config: OpenAdrConfig) -> Piece:
+    """A hold on the load that has no end is given one."""
+    piece = _piece(event.id, span, config)
+    if piece.end_s < FOREVER_S / 2 or not _holds_load(piece):
+        return piece
+    from_s = max(piece.start_s, event.issued_s)
+    return piece._replace(start_s=from_s, end_s=from_s + 3600 * config.longest_h)
+
+
 def _unrolled(event: Event, config: OpenAdrConfig, now_s: float) -> Iterator[Piece]:
     """The event's pieces from two days ago until past the last that could be placed."""
     first_s, last_s = now_s - _AHEAD_S, min(event.until_s, now_s + _SHED_AHEAD_S + 4 * _DAY_S)
@@ -145,10 +158,7 @@ def _unrolled(event: Event, config: OpenAdrConfig, now_s: float) -> Iterator[Pie
             raise ValueError("it repeats too many intervals")
         cycles = range(max(0, math.floor(first)), math.ceil(last))
     for span in spans:
-        piece = _piece(event.id, span, config)
-        if piece.end_s >= FOREVER_S / 2 and _holds_load(piece):
-            from_s = max(piece.start_s, event.issued_s)
-            piece = piece._replace(start_s=from_s, end_s=from_s + 3600 * config.longest_h)
+        piece = _bounded(event, span, config)
         for cycle in cycles:
             # To the millisecond, so that a time comes back from a request as it went in.
             start_s, end_s = (
@@ -198,7 +208,7 @@ def _check_timing(pieces: list[Piece], config: OpenAdrConfig) -> None:
             held_from_s = piece.start_s
         held_until_s = piece.end_s
         if held_until_s - held_from_s > 3600 * config.longest_h + 1:
-            raise ValueError(f"it lasts longer than longest_h, which is {config.longest_h:g}")
+            raise ValueError(_TOO_LONG.format(config.longest_h))
 
 
 def _finished(pieces: list[Piece]) -> list[Piece]:

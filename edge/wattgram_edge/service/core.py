@@ -201,7 +201,8 @@ class Core:
     async def save_within_budget(self) -> bool:
         """Say whether the write worked in good time."""
         if self._prompt_writes >= 1:
-            self._prompt_writes -= 1
+            # A caller who joins a write that is already due adds no wear.
+            self._prompt_writes -= self._next_write is None
         else:
             # Every caller wakes at the same instant, so one write serves them all.
             await asyncio.sleep(-time.monotonic() % _SHARED_WRITE_EVERY_S)

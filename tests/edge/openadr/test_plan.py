@@ -154,6 +154,12 @@ def test_a_power_is_followed_only_as_the_owner_has_set():
         assert outcome(change, config=config) == [(op, 1, 2, 7)]
 
 
+def test_an_event_with_no_end_is_opted_out_once_it_has_had_its_time():
+    endless = event3(3, period=ENDLESS)
+    assert outcome(endless, now_s=NOW + 11 * HOUR) == [("shed", 0, 12, 1)]
+    assert "longest_h" in outcome(endless, now_s=NOW + 12 * HOUR)
+
+
 def test_each_version_counts_priority_in_its_own_way():
     assert outcome(event3(3, priority=0), event3(1, id="b", priority=1)) == SHED
     assert outcome(event3(3, priority=9), event3(1, id="b")) == SHED

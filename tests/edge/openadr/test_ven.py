@@ -435,6 +435,7 @@ async def test_3_reads_every_page_and_granted_target_and_renews_its_token(tmp_pa
         async with gateway(tmp_path, vtn) as home:
             await until(lambda: vtn.opt("ours") == "")
             assert home.status().instruction_count == 61
+            assert home._core._prompt_writes > 980, "they share their writes"
             vtn.tokens.clear()
             vtn.cancel("ours")
             await until(lambda: home.status().instruction_count == 60)
