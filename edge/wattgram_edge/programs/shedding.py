@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from wattgram_edge.programs.charge import WARY_WAIT_S
 from wattgram_edge.programs.declarations import Declarations
 from wattgram_edge.programs.forecast.plan import HOUR_S, Fleet
 from wattgram_edge.programs.forecast.series import mean, means
@@ -17,6 +18,9 @@ _AFTER_S = 4 * HOUR_S
 _REVIEW_S = 300.0
 # An error of the forecast is larger than this many standard deviations in one case of twenty.
 _SURE = 1.65
+# The half hours of an event err by chance, but share the error of the learned habits and of the
+# day's own level. So four of them count as three that are independent.
+_INDEPENDENT = 0.75
 
 
 class Shedding:
@@ -41,6 +45,11 @@ class Shedding:
         self._peak_kw: float | None = None
         self._expected_kw = 0.0
         self._review_s = -math.inf
+
+    @property
+    def disturbs(self) -> bool:
+        """From when heat is first stored for an event, until four hours after it."""
+        return self.ceiling_kw < math.inf
 
     def update(self, now: float) -> None:
         events = [
@@ -93,18 +102,22 @@ class Prospect(NamedTuple):
 
 
 def prospect(fleet: Fleet, spared_kw: float, after_s: float, span_s: float) -> Prospect:
-    """`spared_kw` is the rating of the tanks that never wait."""
+    """`spared_kw` is the rating of the tanks that wait only for an event's last hour."""
     forecast = fleet.forecast
-    baseline_kw, opted_out_kw, spread_kw = (
-        mean(forecast, series, after_s, span_s)
-        for series in (forecast.left_alone_kw, forecast.opted_out_kw, forecast.spread_kw)
+    baseline_kw, opted_out_kw, spread_kw, shared_kw = (
+        mean(forecast, getattr(forecast, name), after_s, span_s)
+        for name in ("left_alone_kw", "opted_out_kw", "spread_kw", "shared_kw")
     )
     needed_kwh = baseline_kw * span_s / HOUR_S
     if needed_kwh <= 0 or not forecast.rated_kw:
         return Prospect(baseline_kw, 0.0)
     # Homes need very different amounts. Taking those as exponential, this share fits their stores.
     fits = 1 - math.exp(-fleet.capacity_kwh / needed_kwh)
-    free_kw = baseline_kw * (1 - min(1.0, spared_kw / forecast.rated_kw)) - opted_out_kw
-    # The half hours' errors are partly independent, so their mean errs less than one does.
-    error_kw = spread_kw / math.sqrt(max(1.0, span_s / HOUR_S))
-    return Prospect(baseline_kw, max(0.0, fits * free_kw - _SURE * error_kw))
+    spared = min(1.0, spared_kw / forecast.rated_kw) * max(0.0, 1 - WARY_WAIT_S / span_s)
+    steps = max(1.0, _INDEPENDENT * span_s / STEP_S)
+    error_kw = math.sqrt(shared_kw**2 + max(0.0, spread_kw**2 - shared_kw**2) / steps)
+    # Opt-outs come at random, and each one refills a whole store.
+    refill_kw = fleet.capacity_kwh / max(1, fleet.devices) * HOUR_S / span_s
+    error_kw = math.hypot(error_kw * (1 - spared), math.sqrt(max(0.0, opted_out_kw * refill_kw)))
+    sure_kw = baseline_kw * (1 - spared) - opted_out_kw - _SURE * error_kw
+    return Prospect(baseline_kw, max(0.0, fits * sure_kw))

@@ -16,6 +16,8 @@ from wattgram_simulator.fleet.policy import PolicyThread, named_policy
 from wattgram_simulator.fleet.spec import FleetSpec
 
 _TICK_MS = round(TICK_S * 1000)
+# A coordinator drops a gateway that is silent for 20 s.
+_SLOW_TICK_MS, _SLOW_GROUP_TICK_MS = 60_000, 5000
 _MONDAY = datetime(2024, 1, 1, tzinfo=UTC)
 
 
@@ -65,6 +67,10 @@ class Network:
             controller.reporter.news = True
             events.add(now_ms, self._greet, index)
         events.add(now_ms, self._tick)
+
+    def slow_down(self) -> None:
+        """Tick as seldom as will do, for a study of many days."""
+        self.tick_ms = _SLOW_GROUP_TICK_MS if self.group else _SLOW_TICK_MS
 
     def signal(self, now_ms: int, value: float) -> None:
         """Send the next value of a regulation signal, as an aggregator would."""

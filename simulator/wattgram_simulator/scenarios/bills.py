@@ -29,8 +29,6 @@ _ROW_H = SLOT_S / 3600
 _PER_DAY = DAY_S // SLOT_S
 # When a day-ahead market publishes the next day's prices.
 _PUBLISHED_S = 13 * 3600
-# A coordinator drops a gateway that is silent for 20 s.
-_GROUP_TICK_MS = 5000
 
 
 class Spec(HomesSpec):
@@ -113,7 +111,7 @@ def _save(
         spec = spec.model_copy(update={"tariff": export_only})
     fleet = after_a_week(spec, surroundings, seed, watched=True)
     network = fleet.connect()
-    network.tick_ms = _GROUP_TICK_MS if network.group else QUIET_STEP_MS
+    network.slow_down()
     with Aggregator(fleet, network) as aggregator:
         aggregator.record_ms = 3_600_000
         for day in range(0 if per_mwh is None else spec.days):

@@ -7,6 +7,10 @@ import pytest
 
 from support.brief import brief
 from wattgram import Refused
+from wattgram_edge.programs.forecast.history import TANKS, History, Spell
+from wattgram_edge.programs.forecast.plan import Fleet
+from wattgram_edge.programs.shedding import prospect
+from wattgram_protocols.mqtt.forecast import Forecast
 
 HOUR_S = 3600
 QUICK = {"packets.heartbeat_s": 120, "heaters.draws": "steady"}
@@ -109,3 +113,32 @@ def test_what_to_expect_needs_a_forecast_of_its_time():
     with pytest.raises(Refused, match="either reduce_kw or share"):
         call(sim, reduce_kw=1, share=0.5)
     assert "expected_kw" not in call(sim, after_h=60)
+
+
+@pytest.mark.parametrize(("known_days", "recorded"), [((7, 8), False), ((7,), True)])
+def test_an_event_stays_out_of_the_forecasts_record_unless_nothing_else_is_known(
+    known_days, recorded
+):
+    sim = homes(2)
+    forecaster = sim._network.lead.levers.forecaster
+    forecaster.history = history = History()
+    unix_s = sim.now.timestamp() + HOUR_S
+    history.restore(
+        Spell(int(unix_s) - days * 86_400, TANKS, 1800, 9, 1, 0, None) for days in known_days
+    )
+    call(sim, after_h=0)
+    sim.run(1.5 * HOUR_S)
+    assert history.has(TANKS, unix_s) == recorded
+
+
+def test_less_is_promised_of_homes_that_may_empty_their_tanks_but_not_for_an_hour_or_less():
+    day = {"demand_kw": (90.0,), "spread_kw": (10.0,), "shared_kw": (0.0,), "rooms_kw": (0.0,)}
+    forecast = Forecast(age_s=0, opted_out_kw=(0.0,), rated_kw=900, working_kwh=360, **day)
+    fleet = Fleet(forecast, 200, 1e6, 0)
+
+    def kept(hours):
+        some, none = (prospect(fleet, kw, 0, hours * HOUR_S).most_kw for kw in (450, 0))
+        return some / none
+
+    assert (kept(1), kept(3)) == pytest.approx((1, 2 / 3))
+    assert prospect(fleet, 0, 0, 2 * HOUR_S).most_kw == pytest.approx(90 - 1.65 * 10 / 3**0.5)

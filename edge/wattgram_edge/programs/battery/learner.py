@@ -115,8 +115,11 @@ class Learner:
         shifted = levers.reference.shifting and levers.roster.less_wh + levers.roster.more_wh >= 1
         alone = levers.reference.program == "thermostat" and levers.board_program == USE_THERMOSTAT
         if span_s < _SETTLED_S and not shifted:
+            # Two probes misjudge a tank that a peak event has run down, which would make each
+            # event raise the baseline of the next.
+            disturbed = levers.recovery.shedding.disturbs
             for kind, use in uses.items():
-                if use.rated_w:
+                if use.rated_w and not (disturbed and levers.forecaster.knows_this_hour(now, kind)):
                     kw = use.means_kw(span_s, alone)
                     levers.forecaster.add(now, kind, span_s, *kw)
         if span_s < _SETTLED_S:

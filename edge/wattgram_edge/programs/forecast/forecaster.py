@@ -9,7 +9,7 @@ import numpy as np
 from wattgram_edge.programs.forecast import outdoors
 from wattgram_edge.programs.forecast.changes import by_half_hour
 from wattgram_edge.programs.forecast.habits import Habits, Times
-from wattgram_edge.programs.forecast.history import KINDS, TANKS, History, Spell
+from wattgram_edge.programs.forecast.history import KEPT_S, KINDS, TANKS, History, Spell
 from wattgram_edge.programs.forecast.series import aged, total
 from wattgram_edge.programs.forecast.typical import Floats
 from wattgram_edge.programs.schedule import Entry, Schedule, Weather
@@ -18,6 +18,8 @@ from wattgram_protocols.mqtt.forecast import STEP_S, STEPS, Forecast
 _FRESH_S = 600.0
 # A fleet whose rating has changed by this share is forecast afresh.
 _CHANGED = 0.05
+_DAY_S, _SATURDAY = 86_400, 5
+_FEWEST_ALIKE = 2
 
 
 class Forecaster:
@@ -63,6 +65,16 @@ class Forecaster:
         self.history.add(
             Spell(middle_s, kind, span_s, rated_kw, kw, opted_out_kw, known_c, refill_kw)
         )
+
+    def knows_this_hour(self, now: float, kind: str) -> bool:
+        """Whether the record can do without this half hour: it has others of this kind of day."""
+        weekday, unix_s = self.local_time(now).weekday(), now + self._unix_s
+        alike = (
+            self.history.has(kind, unix_s - days * _DAY_S)
+            for days in range(1, KEPT_S // _DAY_S)
+            if ((weekday - days) % 7 >= _SATURDAY) == (weekday >= _SATURDAY)
+        )
+        return sum(alike) >= _FEWEST_ALIKE
 
     def check_weather(self, now: float, span_s: float) -> None:
         """Record what is needed to measure the weather forecast's error. Call it every `span_s`."""

@@ -77,6 +77,9 @@ class History:
             )
         self._spells[key] = self.changed[key] = spell
 
+    def has(self, kind: str, unix_s: float) -> bool:
+        return (int(unix_s // STEP_S * STEP_S), kind) in self._spells
+
     def of(self, kind: str, until_s: float) -> list[Spell]:
         """Oldest first. A clock that has been put back leaves later spells unseen."""
         spells = (spell for spell in self._spells.values() if spell.kind == kind)
