@@ -13,9 +13,10 @@ from wattgram_edge.report.page import Table
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.files.series import ReadOptions
 from wattgram_simulator.fleet.parallel import run_all
+from wattgram_simulator.output.about import About
 from wattgram_simulator.output.folder import make_folder, rounded, write_folder
 from wattgram_simulator.output.result import Result
-from wattgram_simulator.scenarios.catalogue import load_spec, module_of
+from wattgram_simulator.scenarios.catalogue import built_in, describe, load_spec, locate, module_of
 from wattgram_simulator.scenarios.inputs import Inputs
 
 __all__ = ["simulate", "sweep"]
@@ -26,8 +27,14 @@ _MOST_RUNS = 10_000
 def simulate(scenario: str, overrides: Mapping[str, str], inputs: Inputs, folder: Path) -> Result:
     spec = load_spec(scenario, overrides, inputs.files)
     make_folder(folder)
-    result = _run(spec, inputs)
-    write_folder(result, getattr(spec, "tariff_per_kwh", 0), folder)
+    notes: list[str] = []
+
+    def tell(note: str) -> None:
+        notes.append(note)
+        inputs.tell(note)
+
+    result = _run(spec, replace(inputs, tell=tell))
+    write_folder(result, _about(scenario, overrides, spec, inputs, notes), folder)
     written = {"timeseries", *result.comparisons}
     if others := sorted(path.name for path in folder.glob("*.csv") if path.stem not in written):
         inputs.tell(f"Already in {folder}, and not from this run: {', '.join(others)}.")
@@ -56,7 +63,8 @@ def sweep(
     for number, (result, notes) in enumerate(run_all(jobs, None, "runs")):
         (case, spec), seed = runs[number]
         name = f"run-{number + 1:0{len(str(len(runs)))}}"
-        write_folder(result, getattr(spec, "tariff_per_kwh", 0), folder / name)
+        about = _about(scenario, {**overrides, **case}, spec, replace(inputs, seed=seed), notes)
+        write_folder(result, about, folder / name)
         figures = {
             k: v for k, v in result.summary.items() if not isinstance(v, dict | list | tuple)
         }
@@ -71,6 +79,25 @@ def sweep(
         writer.writeheader()
         writer.writerows(rows)
     return Table(("run", *varied, "seed", ""), verdicts, wordy=True)
+
+
+def _about(
+    scenario: str, overrides: Mapping[str, str], spec: Any, inputs: Inputs, notes: list[str]
+) -> About:
+    module = module_of(spec.kind)
+    own = scenario not in built_in()
+    return About(
+        scenario=scenario,
+        own_text=locate(scenario).read_text("utf-8-sig", "replace") if own else None,
+        description=describe(scenario),
+        overrides=overrides,
+        spec=spec,
+        kinds=[kind for kind in module.FILES if kind not in getattr(module, "ONLY_IF_GIVEN", ())],
+        files=inputs.files,
+        options=inputs.options,
+        seed=inputs.seed,
+        notes=list(dict.fromkeys(notes)),
+    )
 
 
 def _run(spec: Any, inputs: Inputs) -> Result:

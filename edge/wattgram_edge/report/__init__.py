@@ -1,1 +1,1 @@
-"""One self-contained HTML page, for `simulate` and `verify`. It fetches nothing."""
+"""One self-contained HTML page, for `simulate`, `verify` and `settle`. It fetches nothing."""

@@ -1,12 +1,15 @@
 """Lines against time, as inline SVG."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from html import escape
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+from wattgram_edge.report.axis import date_marks, round_marks, time_unit
 
 __all__ = ["Panel", "figure", "time_unit"]
 
@@ -16,6 +19,7 @@ _WIDTH, _HEIGHT = 1000, 100
 # Lines that say what was asked for are drawn alike in every chart.
 _ASKED = ("reference", "baseline", "limit", "threshold")
 _COLOURS = 6
+_LEAST_DATED_S = 240
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,10 @@ class Panel:
     unit: str
     time_s: _Floats
     lines: dict[str, _Floats]
+    start: datetime | None = None
+    """The local time at which `time_s` is 0. With it, the axis has dates and times of day."""
+    events: Sequence[tuple[float, float]] = ()
+    """Periods to shade, as `time_s`."""
 
     @classmethod
     def of_power(cls, title: str, columns: dict[str, _Floats]) -> Self:
@@ -34,36 +42,30 @@ class Panel:
         return cls(title, "kW", columns["time_s"], lines)
 
 
-def time_unit(span_s: float) -> tuple[str, int]:
-    for longest_s, name, unit_s in (
-        (900, "seconds", 1),
-        (14_400, "minutes", 60),
-        (4e5, "hours", 3600),
-    ):
-        if span_s <= longest_s:
-            return name, unit_s
-    return "days", 86_400
-
-
 def figure(panel: Panel) -> str:
     """The lines stretch to any width. Their labels are HTML, and so keep their size."""
     lines = {name: line for name, line in panel.lines.items() if np.isfinite(line).any()}
     if not lines:
         return ""
-    unit, unit_s = time_unit(float(np.ptp(panel.time_s)))
-    times = panel.time_s / unit_s
+    times = panel.time_s
     first, span = times[0], times[-1] - times[0] or 1
+    marks, unit = _time_axis(panel, float(first), float(span))
     finite = np.concatenate([line[np.isfinite(line)] for line in lines.values()])
-    levels = _marks(float(finite.min()), float(finite.max()))
+    levels = round_marks(float(finite.min()), float(finite.max()))
     bottom, height = levels[0], levels[-1] - levels[0]
     drawn, labels, key = [], [], []
+    for event in panel.events:
+        left, right = np.clip(_WIDTH * (np.array(event) - first) / span, 0, _WIDTH)
+        if right > left:
+            drawn.append(f'<rect x="{left:.1f}" width="{right - left:.1f}" height="{_HEIGHT}"/>')
+    shaded = ['<span class="event">event</span>'] if drawn else []
     for level in levels:
         y = _HEIGHT * (1 - (level - bottom) / height)
         drawn.append(f'<path class="rule" d="M0 {y:.1f}H{_WIDTH}"/>')
         labels.append(f'<span class="y" style="top:{y:.1f}%">{level:z,.10g}</span>')
-    for mark in _marks(first, first + span):
-        if 0 <= (x := 100 * (mark - first) / span) <= 100:
-            labels.append(f'<span class="x" style="left:{x:.1f}%">{mark:z,.10g}</span>')
+    for after_s, text in marks:
+        if 0 <= (x := 100 * after_s / span) <= 100:
+            labels.append(f'<span class="x" style="left:{x:.1f}%">{text}</span>')
     measured = [name for name in lines if name not in _ASKED]
     for name, line in lines.items():
         style = name if name in _ASKED else f"line{measured.index(name) % _COLOURS}"
@@ -75,18 +77,22 @@ def figure(panel: Panel) -> str:
         f'<figure><figcaption>{escape(panel.title)}</figcaption><div class="plot">'
         f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" preserveAspectRatio="none" role="img"'
         f' aria-label="{escape(panel.title)}">{"".join(drawn)}</svg>{"".join(labels)}</div>'
-        f'<p class="key">{" ".join(key)} {escape(axes)}</p></figure>'
+        f'<p class="key">{" ".join(key + shaded)} {escape(axes)}</p></figure>'
     )
 
 
-def _marks(low: float, high: float) -> list[float]:
-    """A few round numbers that take in the range."""
-    if high - low <= 1e-9 * max(1.0, abs(high)):
-        low, high = low - 1, high + 1
-    rough = (high - low) / 5
-    power = 10.0 ** math.floor(math.log10(rough))
-    step = power * next(factor for factor in (1, 2, 5, 10, 20) if factor * power >= rough)
-    return [n * step for n in range(math.floor(low / step), math.ceil(high / step) + 1)]
+def _time_axis(panel: Panel, first_s: float, span_s: float) -> tuple[list[tuple[float, str]], str]:
+    """The marks, each as seconds from the left edge, and what the axis shows."""
+    if panel.start and span_s >= _LEAST_DATED_S:
+        first, last = (
+            datetime.fromtimestamp(panel.start.timestamp() + at_s, panel.start.tzinfo)
+            for at_s in (first_s, first_s + span_s)
+        )
+        days = dict.fromkeys(f"{each.day} {each:%b %Y}" for each in (first, last))
+        return date_marks(first, span_s), f"time ({first.tzinfo}), {' to '.join(days)}"
+    unit, unit_s = time_unit(span_s)
+    marks = round_marks(first_s / unit_s, (first_s + span_s) / unit_s)
+    return [(mark * unit_s - first_s, f"{mark:z,.10g}") for mark in marks], unit
 
 
 def _path(x: _Floats, y: _Floats) -> str:

@@ -7,7 +7,7 @@ import unicodedata
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
-from wattgram_edge.verification.page import write_report
+from wattgram_edge.verification.page import Origin, write_report
 from wattgram_edge.verification.report import Report
 from wattgram_edge.verification.trace import Clock, Trace
 from wattgram_protocols.errors import InputError
@@ -59,7 +59,7 @@ def check_folder(folder: Path) -> None:
         raise InputError(f"{summary} is not from `wattgram verify`. Give --out another folder")
 
 
-def write(report: Report, folder: Path) -> None:
+def write(report: Report, folder: Path, origin: Origin | None = None) -> None:
     """report.html, summary.json, and device_mileage.csv where devices were checked."""
     check_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
@@ -71,7 +71,7 @@ def write(report: Report, folder: Path) -> None:
     }
     text = json.dumps(_plain(summary, report.clock), indent=2, allow_nan=False)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
-    write_report(report, folder / "report.html")
+    write_report(report, folder / "report.html", origin)
     table = folder / "device_mileage.csv"
     if not report.devices:
         table.unlink(missing_ok=True)

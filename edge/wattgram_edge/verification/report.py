@@ -64,10 +64,10 @@ class Report:
     @property
     def verdict(self) -> str:
         """The outcome in plain words, with any failures first."""
-        headlines = [
-            finding.headline
-            for outcome in _WORDS
-            for finding in self.findings
-            if finding.outcome == outcome
-        ]
-        return f"{_WORDS[self.outcome]}: {'; '.join(headlines)}."
+        failed, others = (
+            "; ".join(f.headline for o in outcomes for f in self.findings if f.outcome == o)
+            for outcomes in (["fail"], list(_WORDS)[1:])
+        )
+        if failed and others:
+            return f"Failed: {failed}. Otherwise, {others}."
+        return f"{_WORDS[self.outcome]}: {failed or others}."

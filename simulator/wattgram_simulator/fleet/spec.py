@@ -15,6 +15,11 @@ from wattgram_simulator.physics.tanks import TankSpec
 
 KINDS = ("heaters", "homes", "fridges", "freezers", "vehicles", "batteries", "appliances")
 """The tables that describe devices, in the order of every array."""
+DEVICE_NAMES = {kind: kind for kind in KINDS} | {
+    "heaters": "water heaters",
+    "homes": "room thermostats",
+    "fridges": "refrigerators",
+}
 
 
 def _ordered(span: tuple[float, float]) -> tuple[float, float]:
@@ -257,6 +262,11 @@ class FleetSpec(Table):
         sums = list(accumulate((getattr(self, kind).share for kind in KINDS), initial=0))
         edges = [round(self.devices * share / sums[-1]) for share in sums]
         return {kind: slice(*ends) for kind, ends in zip(KINDS, pairwise(edges), strict=True)}
+
+    @property
+    def feels_weather(self) -> bool:
+        site, homes = self.site, self.slices["homes"]
+        return homes.stop > homes.start or bool(site.solar_kw_per_device or site.wind_kw_per_device)
 
     @property
     def heater_count(self) -> int:

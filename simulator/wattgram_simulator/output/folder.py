@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from wattgram_protocols.errors import InputError
+from wattgram_simulator.output.about import About
 from wattgram_simulator.output.plot import draw
 from wattgram_simulator.output.report import write_report
 from wattgram_simulator.output.result import Result
@@ -18,9 +19,10 @@ def make_folder(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
 
 
-def write_folder(result: Result, tariff_per_kwh: float, folder: Path) -> None:
+def write_folder(result: Result, about: About, folder: Path) -> None:
     make_folder(folder)
-    for name, columns in {"timeseries": result.timeseries, **result.comparisons}.items():
+    tables = {"timeseries": result.timeseries, **result.comparisons}
+    for name, columns in tables.items():
         np.savetxt(
             folder / f"{name}.csv",
             np.round(np.column_stack(list(columns.values())), 5) + 0.0,
@@ -29,10 +31,11 @@ def write_folder(result: Result, tariff_per_kwh: float, folder: Path) -> None:
             header=",".join(columns),
             comments="",
         )
-    text = json.dumps(rounded(result.summary), indent=2, allow_nan=False)
+    summary = {**result.summary, "files": [f"{name}.csv" for name in tables]}
+    text = json.dumps(rounded(summary), indent=2, allow_nan=False)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
     draw(result.title, result.panels, folder / "plot.png")
-    write_report(result, tariff_per_kwh, folder / "report.html")
+    write_report(result, about, folder / "report.html")
 
 
 def rounded(value: Any) -> Any:

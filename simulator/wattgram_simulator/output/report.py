@@ -4,27 +4,27 @@ from collections.abc import Callable
 from pathlib import Path
 
 from wattgram_edge.report.page import Block, Table, write_page
+from wattgram_edge.report.terms import explained
 from wattgram_simulator.fleet.run import Wear
+from wattgram_simulator.output.about import About
 from wattgram_simulator.output.result import Result
 
 _HOURS_A_YEAR = 8760
 
 
-def write_report(result: Result, tariff_per_kwh: float, path: Path) -> None:
+def write_report(result: Result, about: About, path: Path) -> None:
     verdict, *findings = result.findings
     sections: dict[str, list[Block]] = {
-        "": [*findings],
-        "Tracking": [*result.tables, *result.panels],
+        "": [about.subject(), *findings],
+        "Tracking": [*(each for each in result.tables if each not in result.money), *result.panels],
     }
     if result.wear and result.plain:
-        sections |= _against_thermostats(result.wear, result.plain, tariff_per_kwh)
+        sections |= _against_thermostats(result.wear, result.plain, about.spec.tariff_per_kwh)
     if result.money:
         sections["Money"] = [*result.money]
-    sections["About this run"] = [
-        f"Simulated with seed {result.summary['seed']}. Nothing here has run on real hardware."
-        " summary.json has every figure, and timeseries.csv the series."
-    ]
-    write_page(path, result.title, verdict, sections)
+    sections["Terms"] = explained([*result.findings, *result.tables])
+    sections["About this run"] = about.section()
+    write_page(path, result.title, verdict, sections, result.tone)
 
 
 def _against_thermostats(ours: Wear, plain: Wear, tariff_per_kwh: float) -> dict[str, list[Block]]:
@@ -56,7 +56,7 @@ def _against_thermostats(ours: Wear, plain: Wear, tariff_per_kwh: float) -> dict
         "Money": [
             table(
                 {
-                    "Energy, kWh": lambda wear: f"{wear.energy_kwh:z,.0f}",
+                    "Energy, kWh": lambda wear: f"{wear.energy_kwh:z,.1f}",
                     f"Cost at {tariff_per_kwh:g} a kWh": lambda wear: (
                         f"{wear.energy_kwh * tariff_per_kwh:z,.2f}"
                     ),

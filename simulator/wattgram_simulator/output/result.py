@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wattgram_edge.report.chart import Panel
-from wattgram_edge.report.page import Table
+from wattgram_edge.report.page import Mark, Table, Tone
 from wattgram_simulator.fleet.run import Wear
 
-__all__ = ["Columns", "Panel", "Result", "Table"]
+__all__ = ["Columns", "Mark", "Panel", "Result", "Table"]
 
 Columns = dict[str, NDArray[np.float64]]
 
@@ -32,8 +32,10 @@ class Result:
     money: list[str | Table] = field(default_factory=list)
     """In place of the report's cost at a flat tariff."""
     comparisons: dict[str, Columns] = field(default_factory=dict)
+    tone: Tone | None = None
+    """Whether the verdict is a pass or a failure, where the study has a mark to reach."""
 
     def lines(self) -> list[str]:
         """For a terminal."""
-        tables = (line for table in self.tables for line in table.lines())
+        tables = (line for table in self.tables for line in ("", *table.lines()))
         return [self.title, *self.findings, *tables]

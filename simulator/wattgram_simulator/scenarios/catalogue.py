@@ -12,7 +12,7 @@ from wattgram_protocols.errors import InputError
 from wattgram_protocols.files.toml_file import load_toml
 
 # Each built-in scenario is also a kind: a module here with `Spec`, `FILES` (the kinds of file that
-# it reads) and `run`.
+# it reads) and `run`. Those that have no synthetic stand-in are also in `ONLY_IF_GIVEN`.
 _BUILT_IN = Path(__file__).parent / "builtin"
 
 
@@ -37,6 +37,10 @@ def locate(scenario: str) -> Path:
         hint = f"Did you mean {near[0]}?" if near else f"Built in: {', '.join(names)}"
         raise InputError(f"{scenario} is neither a built-in scenario nor a file. {hint}")
     return Path(scenario)
+
+
+def describe(scenario: str) -> str:
+    return load_toml(locate(scenario), _Heading).description
 
 
 def module_of(kind: str) -> Any:

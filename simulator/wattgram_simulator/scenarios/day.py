@@ -54,6 +54,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
         timeseries=ours,
         summary=summary,
         findings=_findings(summary),
+        tone="pass" if summary["hours_offered"] and not _failed_hours(summary) else "fail",
         tables=[_comparison(wear, plain_wear)],
         wear=wear,
         plain=plain_wear,
@@ -117,15 +118,20 @@ def figures(columns: Columns, hours: list[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
+def _failed_hours(summary: dict[str, Any]) -> int:
+    return sum(hour["score"] < PASS_MARK for hour in summary["hours"] if hour["capacity_kw"])
+
+
 def _findings(summary: dict[str, Any]) -> list[str]:
     if not summary["hours_offered"]:
         return ["No capacity was offered: this fleet could not have followed a signal well enough."]
-    failed = sum(hour["score"] < PASS_MARK for hour in summary["hours"] if hour["capacity_kw"])
+    failed = _failed_hours(summary)
     return [
         f"Capacity was offered in {summary['hours_offered']} of {len(summary['hours'])} hours:"
         f" {summary['mean_capacity_kw']:.1f} kW over the day,"
-        f" or {summary['capacity_share']:.0%} of the mean power.",
-        f"{f'{failed} of them failed' if failed else 'Every one qualifies'}: the lowest PJM score"
+        f" or {summary['capacity_share']:.0%} of the mean power."
+        f" {f'{failed} of those hours failed' if failed else 'Every one qualifies'}.",
+        "The lowest PJM score"
         f" is {summary['lowest_hourly_score']:.3f}, where {PASS_MARK} passes."
         f" Mean hourly precision is {summary['mean_hourly_precision']:.3f}.",
     ]

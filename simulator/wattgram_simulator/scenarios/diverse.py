@@ -127,10 +127,11 @@ def run(spec: Spec, inputs: Inputs) -> Result:
             f"Deadlines missed: {ours.wear.deadlines_missed} of {ours.wear.deadlines}."
             f" Outside comfort: {ours.wear.outside_comfort_fraction:.2%},"
             f" and {plain.wear.outside_comfort_fraction:.2%} with no gateway.",
+            "Figures in brackets are those published by Almassalkhi et al., 2018, for their fleet.",
         ],
         tables=[
             Table(
-                ("(The paper's)", "MAPE %", "RMSE %", "cycles per heater-hour"),
+                ("", "MAPE %", "RMSE %", "cycles per heater-hour"),
                 [
                     _row("Wattgram", figures),
                     *(_row(f"Textbook, {minutes} min", row) for minutes, row in by_length.items()),

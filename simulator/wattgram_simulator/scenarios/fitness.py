@@ -129,7 +129,10 @@ def run(spec: Spec, inputs: Inputs) -> Result:
             "simulated_s": plain.simulated_s + sum(each[2].simulated_s for each in trials),
         },
         findings=[
-            f"The mean RMVT is {rmvt[0].mean():.2%}, against {rmvt[-1].mean():.2%} with no fitness."
+            f"The mean RMVT is {rmvt[0].mean():.2%}, against {rmvt[-1].mean():.2%} with no"
+            " fitness.",
+            "The table has the RMVT by the length of the control window, and by where in it the"
+            " event falls.",
         ],
         tables=[
             Table(

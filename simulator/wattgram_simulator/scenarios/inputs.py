@@ -35,10 +35,9 @@ class Inputs:
         cooling = spec.homes.house.mode == "cool"
         recorded = self.read("weather")
         weather = recorded_day(recorded, cooling, spec.date) if recorded else synthetic_day(cooling)
-        site, homes = spec.site, spec.slices["homes"]
-        if site.wind_kw_per_device and weather.wind_m_s is None:
+        if spec.site.wind_kw_per_device and weather.wind_m_s is None:
             self.tell("The weather file has no wind speed, so the turbines stand still.")
-        if homes.start == homes.stop and not (site.solar_kw_per_device or site.wind_kw_per_device):
+        if not spec.feels_weather:
             if recorded:
                 self.tell("The weather changes nothing: this fleet has no homes (homes.share).")
         elif recorded and spec.date:

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from wattgram_edge.programs.market.program import Market
+from wattgram_edge.report.page import parts_of_total
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.link import messages
 from wattgram_simulator.fleet.aggregator import Aggregator
@@ -20,7 +21,7 @@ from wattgram_simulator.fleet.appliances import Floats, Surroundings
 from wattgram_simulator.fleet.loop import Readings, play
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Fleet, Wear
-from wattgram_simulator.fleet.spec import FleetSpec, one_gateway
+from wattgram_simulator.fleet.spec import DEVICE_NAMES, FleetSpec, one_gateway
 from wattgram_simulator.output.result import Panel, Result, Table
 from wattgram_simulator.scenarios.inputs import Inputs
 from wattgram_simulator.scenarios.price_day import (
@@ -141,6 +142,7 @@ def _money(spec: Spec, day: _Day, plain: _Day, wholesale: Floats) -> dict[str, A
         "thermostat_energy_mwh": float(plain.power_kw.sum()) * _MWH_PER_KW_ROW,
         "fixed_tariff_per_mwh": tariff,
         "fixed_tariff_bills": plain_cost,
+        "other_load_fixed_tariff_bills": plain_cost - tariff * float(plain.device_mwh.sum()),
         "by_kind": {
             kind: {
                 "bills": float(day.device_bills[part].sum()),
@@ -150,6 +152,17 @@ def _money(spec: Spec, day: _Day, plain: _Day, wholesale: Floats) -> dict[str, A
             if part.stop > part.start
         },
     }
+
+
+def _bills(money: dict[str, Any]) -> Table:
+    kinds = money["by_kind"]
+    columns = (
+        parts_of_total([*(each[key] for each in kinds.values()), money[f"other_load_{key}"]], 2)
+        for key in ("bills", "fixed_tariff_bills")
+    )
+    names = *(DEVICE_NAMES[kind] for kind in kinds), "other load, less generation", "the feeder"
+    rows = list(zip(map(str.capitalize, names), *columns, strict=True))
+    return Table(("Bills", "In the market", "Thermostats on a fixed tariff"), rows, total=True)
 
 
 def _verdict(over: int, firm_over: int, day: _Day, limit_kw: float) -> list[str]:
@@ -190,6 +203,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
     over, firm_over = int(above.sum()), int((above & (day.firm_kw > limit_kw)).sum())
     money, wear = _money(spec, day, plain, wholesale), day.wear
     homes = spec.slices["homes"]
+    cost, rent, bills = parts_of_total([money["wholesale_cost"], money["congestion_rent"]], 2)
     return Result(
         title=f"Market: {homes.stop - homes.start:,} houses, weather {inputs.source('weather')},"
         f" prices {inputs.source('prices')}",
@@ -213,26 +227,18 @@ def run(spec: Spec, inputs: Inputs) -> Result:
         },
         findings=[
             *_verdict(over, firm_over, day, limit_kw),
-            f"Bills come to {money['bills']:,.0f}: {money['wholesale_cost']:,.0f} of wholesale cost"
-            f" and {money['congestion_rent']:,.0f} of congestion rent. On a fixed tariff of"
-            f" {money['fixed_tariff_per_mwh']:,.2f} per MWh, thermostats pay"
-            f" {money['fixed_tariff_bills']:,.0f}.",
+            f"Bills come to {bills}: {cost} of wholesale cost and {rent} of congestion rent. On a"
+            f" fixed tariff of {money['fixed_tariff_per_mwh']:,.2f} per MWh, thermostats pay"
+            f" {money['fixed_tariff_bills']:,.2f}.",
             f"Time outside comfort: {wear.outside_comfort_fraction:.2%}, and"
             f" {plain.wear.outside_comfort_fraction:.2%} under thermostats."
             f" Deadlines missed: {wear.deadlines_missed} of {wear.deadlines}.",
         ],
+        tone="fail" if over else "pass",
         money=[
-            Table(
-                ("Bills", "In the market", "Thermostats on a fixed tariff"),
-                [
-                    (name, f"{bills['bills']:z,.2f}", f"{bills['fixed_tariff_bills']:z,.2f}")
-                    for name, bills in {"the whole feeder": money, **money["by_kind"]}.items()
-                ],
-            ),
-            f"The market's bills are {money['wholesale_cost']:z,.2f} of wholesale cost and"
-            f" {money['congestion_rent']:z,.2f} of congestion rent. The fixed tariff,"
-            f" {money['fixed_tariff_per_mwh']:z,.2f} per MWh, is the one at which a retailer breaks"
-            " even under thermostats. Money is in the currency of the prices.",
+            _bills(money),
+            "The fixed tariff is the one at which a retailer breaks even under thermostats. Money"
+            " is in the currency of the prices.",
         ],
         wear=wear,
         plain=plain.wear,

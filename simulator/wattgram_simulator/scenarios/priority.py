@@ -23,6 +23,7 @@ from wattgram_simulator.fleet.loop import Readings, play
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Fleet, Wear
 from wattgram_simulator.fleet.spec import FleetSpec, one_gateway
+from wattgram_simulator.output.money import cost_by_price
 from wattgram_simulator.output.result import Columns, Panel, Result
 from wattgram_simulator.scenarios.inputs import Inputs
 
@@ -206,15 +207,21 @@ def run(spec: Spec, inputs: Inputs) -> Result:
         }
     files["price"]["price_per_mwh"] = prices
     findings = [_verdict(name, case) for name, case in cases.items()]
-    if (dear := prices > spec.program.priority.threshold_per_mwh).any():
+    dear_per_mwh = spec.program.priority.threshold_per_mwh
+    if (dear := prices > dear_per_mwh).any():
         cut_kw = float(np.mean((days[0].power_kw - days[2].power_kw)[dear]))
         cases["price"]["cut_when_dear_kw"] = cut_kw
         findings.append(f"In dear hours the cost limit takes off a further {cut_kw:.0f} kW.")
-    wear = days[0].wear
+    wear, peak = days[0].wear, cases["peak"]
     findings.append(
         f"Time outside comfort: {wear.outside_comfort_fraction:.2%}, and"
         f" {plain.wear.outside_comfort_fraction:.2%} under thermostats."
     )
+    powers_kw = {
+        "Limit and prices": days[2].power_kw,
+        "Limit only": days[0].power_kw,
+        "No control": plain.power_kw,
+    }
     return Result(
         title=f"Priority: {spec.devices:,} devices, weather {inputs.source('weather')}",
         timeseries=files["peak"],
@@ -222,12 +229,18 @@ def run(spec: Spec, inputs: Inputs) -> Result:
         summary={
             "devices": spec.devices,
             "limit_kw": limit_kw,
-            **cases["peak"],
+            **peak,
             "simulated_s": sum(day.wear.simulated_s for day in (*days, plain, plain_loss)),
             "thermostat": asdict(plain.wear),
             "cases": cases,
         },
         findings=findings,
+        tone="fail" if peak["minutes_over_limit"] or peak["deadlines_missed"] else "pass",
+        money=[
+            "This is for the whole feeder, on the day with no loss of solar. Comfort and wear above"
+            " are those of the peak case.",
+            *cost_by_price(powers_kw, prices, _ROW_S, dear_per_mwh),
+        ],
         wear=wear,
         plain=plain.wear,
         panels=[

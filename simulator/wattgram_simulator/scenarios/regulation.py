@@ -78,6 +78,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
             **{key: figures[name] for key, name in compared.items()},
         },
         findings=findings,
+        tone="pass" if own["score"] >= PASS_MARK else "fail",
         tables=[table],
         wear=ours.wear,
         plain=plain.wear,

@@ -2,19 +2,22 @@
 
 import math
 from dataclasses import asdict, dataclass
+from datetime import UTC
 from functools import partial
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
+from wattgram_edge.programs.market.outlook import quote
 from wattgram_protocols.errors import InputError
 from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Surroundings
 from wattgram_simulator.fleet.loop import play
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Wear
-from wattgram_simulator.output.result import Columns, Panel, Result
+from wattgram_simulator.output.money import cost_by_price
+from wattgram_simulator.output.result import Columns, Panel, Result, Table
 from wattgram_simulator.scenarios.homes import WEEK_S, HomesSpec, after_a_week
 from wattgram_simulator.scenarios.inputs import Inputs
 from wattgram_simulator.scenarios.records import Record, frequency_record
@@ -22,6 +25,7 @@ from wattgram_simulator.scenarios.signals import Signal, regulation_signal
 from wattgram_simulator.scenarios.timed import TimedRequest, rehearse
 
 FILES = ("signal", "frequency", "draws", "weather")
+ONLY_IF_GIVEN = ("signal", "frequency")
 
 _ROW_MS = 60_000
 _PHYSICS_MS = 10_000
@@ -77,7 +81,7 @@ def _send(
     fleet.grid = grid.hertz if grid.record else None
     values = grid.signal.values.tolist() if grid.signal else []
     responses: list[dict[str, Any]] = [{"at_s": each.at_s, "op": each.op} for each in spec.requests]
-    polled = {name: np.full(grid.rows, np.nan) for name in _POLLED}
+    polled = {name: np.full(grid.rows, np.nan) for name in (*_POLLED, "price_per_mwh")}
 
     def send(number: int) -> None:
         try:
@@ -88,8 +92,13 @@ def _send(
 
     def poll(row: int) -> None:
         status = aggregator.status()
-        for name, column in polled.items():
-            column[row] = getattr(status, name)
+        for name in _POLLED:
+            polled[name][row] = getattr(status, name)
+        if sent := quote(aggregator.network.lead.schedule, aggregator.now_s):
+            polled["price_per_mwh"][row] = sent[0]
+        elif spec.tariff and spec.tariff.per_kwh is not None:
+            unix_s = aggregator.time(aggregator.now_s).timestamp()
+            polled["price_per_mwh"][row] = spec.tariff.per_mwh(unix_s, UTC)
 
     def begin(row: int) -> None:
         if row < len(values):
@@ -103,6 +112,18 @@ def _send(
         columns = play(fleet, grid.rows, grid.row_ms, grid.step_ms, before=begin)
     columns |= {name: column for name, column in polled.items() if not np.isnan(column).all()}
     return columns, fleet.wear(), responses
+
+
+def _money(spec: Spec, columns: Columns, row_s: float) -> list[str | Table]:
+    """With no prices, the report gives the cost at the flat tariff."""
+    if "price_per_mwh" not in columns:
+        return []
+    per_mwh = np.nan_to_num(columns["price_per_mwh"], nan=1000 * spec.tariff_per_kwh)
+    powers_kw = {"Wattgram": columns["power_kw"], "Plain thermostats": columns["baseline_kw"]}
+    blocks = cost_by_price(powers_kw, per_mwh, row_s, round(float(per_mwh.mean()), 2))
+    if np.isnan(columns["price_per_mwh"]).any():
+        blocks.append(f"Where no price was in force, a kWh counts as {spec.tariff_per_kwh:g}.")
+    return blocks
 
 
 def _leave_alone(
@@ -161,6 +182,8 @@ def run(spec: Spec, inputs: Inputs) -> Result:
             "responses": responses,
         },
         findings=[*refusals, *findings],
+        tone="fail" if refusals else None,
+        money=_money(spec, columns, grid.row_ms / 1000),
         wear=wear,
         plain=plain,
         panels=panels,

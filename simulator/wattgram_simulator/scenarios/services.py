@@ -20,7 +20,7 @@ from wattgram_protocols.errors import InputError
 from wattgram_simulator.fleet.appliances import Floats
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.output.result import Columns, Panel, Result
-from wattgram_simulator.scenarios import afternoon
+from wattgram_simulator.scenarios import afternoon, services_words
 from wattgram_simulator.scenarios.afternoon import PROFILE_S, Outcome, Script
 from wattgram_simulator.scenarios.afternoon import ServicesSpec as Spec
 from wattgram_simulator.scenarios.inputs import Inputs
@@ -126,24 +126,6 @@ def _figures(scores: dict[str, Score], outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _sentences(case: str, scores: dict[str, Score], outcome: Outcome) -> list[str]:
-    missed = [f"{name} {line}" for name in scores for line in scores[name].misses(TABLE_1[name])]
-    verdict = f"misses {', '.join(missed)}" if missed else "meets every line"
-    lines = [f"{case}: {verdict} of Table 1."]
-    for name, score in scores.items():
-        figures = (
-            f"begins in {score.response_s:g} s, reached in {score.ramp_s:g} s,"
-            f" {score.magnitude:.1%} of load, RMVT {score.rmvt:.1%},"
-            f" held {score.duration_s:,.0f} s, available {score.availability:.1%}"
-        )
-        short_kw = outcome.shortfall_kw[name]
-        short = f" The coordinator was up to {short_kw:,.0f} kW short." if short_kw >= 0.5 else ""
-        lines.append(
-            f"  {name}: {'never called' if np.isnan(score.magnitude) else figures}.{short}"
-        )
-    return lines
-
-
 def run(spec: Spec, inputs: Inputs) -> Result:
     if spec.devices < spec.gateways:
         raise InputError(f"{spec.gateways} gateways need at least as many devices")
@@ -171,7 +153,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
         "baseline_kw": rows.baseline_kw,
         "frequency_hz": rows.hz,
     }
-    cut_case = f"One site's {spec.offline} lost after {spec.offline_s / 60:g} minutes"
+    lost = f"site's {spec.offline} lost after {spec.offline_s / 60:g} minutes"
     errors_kw = {
         "one offline": cut.power_kw - cut_rows.reference_kw,
         "all sites": whole.power_kw - rows.reference_kw,
@@ -181,6 +163,8 @@ def run(spec: Spec, inputs: Inputs) -> Result:
         "reference_kw": cut_rows.reference_kw,
         "baseline_kw": cut_rows.baseline_kw,
     }
+    figures = _figures(scores, whole)
+    met = figures["meets_table_1"]
     return Result(
         title=f"Services: {spec.devices:,} devices at {spec.gateways} sites",
         timeseries=columns,
@@ -189,7 +173,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
             "gateways": spec.gateways,
             "sold_kw": by_name(whole.sold),
             "event_s": float(time_s[script.event_row]),
-            **_figures(scores, whole),
+            **figures,
             "simulated_s": whole.wear.simulated_s + 2 * each_s,
             "forecast_error": forecast_error,
             "all_error": {
@@ -200,16 +184,21 @@ def run(spec: Spec, inputs: Inputs) -> Result:
             "thermostat": asdict(plain),
         },
         findings=[
-            *_sentences("All sites", scores, whole),
-            *_sentences(cut_case, cut_scores, cut),
+            services_words.sentence(
+                f"{'Passed' if met else 'Failed'}: with all sites", scores, whole.shortfall_kw
+            ),
+            services_words.sentence(f"With one {lost}", cut_scores, cut.shortfall_kw),
             f"The declared baseline is {forecast_error:.1%} from what thermostats"
             " draw, as a mean over half hours.",
+            services_words.TARGETS,
         ],
+        tone="pass" if met else "fail",
+        tables=services_words.tables({"All sites": scores, "One site lost": cut_scores}),
         wear=whole.wear,
         plain=plain,
         panels=[
             Panel.of_power(f"All sites, from {spec.start_hour:g}:00", columns),
-            Panel.of_power(cut_case, cut_columns),
+            Panel.of_power(f"One {lost}", cut_columns),
             Panel(
                 "Baseline", "kW", time_s, {"thermostats": plain_kw, "declared": rows.baseline_kw}
             ),

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from wattgram_edge.programs.transactive.program import Transactive
+from wattgram_edge.report.page import parts_of_total
 from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Floats, Surroundings
 from wattgram_simulator.fleet.loop import Readings, play
@@ -100,6 +101,20 @@ def _ignore(spec: Spec, surroundings: Surroundings, seed: int, signal: Signal) -
     return Tracking(signal.time_s, power_kw, power_kw, power_kw, fleet.wear())
 
 
+def _payments(money: dict[str, float]) -> list[str | Table]:
+    def table(head: str, parts: dict[str, float], total: str) -> Table:
+        rows = zip([*parts, total], parts_of_total(list(parts.values()), 2), strict=True)
+        return Table((head, "For the period"), list(rows), total=True)
+
+    buyer = {"Charged at auction": money["charged"], "Refunded": -money["refunded"]}
+    sellers = {"For standing ready": money["availability"], "For switching": money["performance"]}
+    return [
+        table("The aggregator", buyer, "Paid"),
+        table("The devices", sellers, "Earned"),
+        "A refund is for a winner that left early. Plain thermostats earn nothing.",
+    ]
+
+
 def errors(tracking: Tracking, procured_kw: float, capacity_kw: float) -> dict[str, float]:
     """`error` is the paper's: the mean absolute error over what both auctions procured.
 
@@ -168,15 +183,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
             **figures,
         },
         findings=findings,
-        money=[
-            Table(
-                ("Payments for the period", "Wattgram", "Plain thermostats"),
-                [
-                    (item.replace("_", " "), f"{paid:z,.2f}", "none")
-                    for item, paid in ours.money.items()
-                ],
-            )
-        ],
+        money=_payments(ours.money),
         wear=declared.wear,
         plain=plain.wear,
         panels=[

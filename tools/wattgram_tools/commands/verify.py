@@ -49,6 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from wattgram_edge.verification import output
     from wattgram_edge.verification.checks import verify
+    from wattgram_edge.verification.page import Origin
     from wattgram_edge.verification.sources import Sources, load
 
     _check(args)
@@ -68,7 +69,8 @@ def run(args: argparse.Namespace) -> None:
     options = reading.options(args, 1 + sum(path is not None for path in files.values()))
     report = verify(load(sources, options), args.confidence)
     if args.out:
-        output.write(report, args.out)
+        given = {name: path for name, path in {"power": args.power, **files}.items() if path}
+        output.write(report, args.out, Origin(given, args.command_line))
     print("\n".join(output.lines(report)), flush=True)
     for note in report.notes:
         print(f"note: {output.printable(note)}", file=sys.stderr)
