@@ -9,7 +9,6 @@ from collections.abc import Callable, Hashable
 from operator import attrgetter
 from typing import NamedTuple
 
-from wattgram_edge.devices.resource import Kind
 from wattgram_edge.programs import fitness
 from wattgram_edge.programs.exchange import Lead
 from wattgram_edge.programs.frequency.reserve import Reserve
@@ -18,8 +17,6 @@ from wattgram_edge.programs.packets import CONFIRM_S, WORTH_SWITCHING, Packets
 from wattgram_edge.programs.recovery import Recovery
 from wattgram_edge.programs.reference import Reference
 from wattgram_edge.programs.roster import Board, Roster
-from wattgram_edge.programs.shedding import PREPARE_S
-from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Signal, Threshold
 
 _URGENCY = attrgetter("urgency")
@@ -28,8 +25,6 @@ _LAST_EIGHTH_URGENCY = 87
 # A share of the rating. A smaller change is within a meter's noise.
 _LEAST_RESIZE = 0.02
 _LETTING_GO_S = 2700.0
-# Before a peak event: the time that topping up takes, and the time for which a room stays cool.
-_TOP_UP_S = 1200.0
 # Every program goes over its choices more often than this.
 _QUEUED_S = 20.0
 _ASK_AGAIN_S = 10.0
@@ -60,7 +55,6 @@ class Guard:
     ) -> None:
         """`turn`, from 0 to 1, is this site's place among others that act on the same event."""
         self._turn = turn
-        self._filled: set[Board] = set()
         self.leavers = Leavers(reference.schedule, _LETTING_GO_S)
         self.as_thermostats = True
         """False while there is a reason to start early: a reference, prices or a user's policy."""
@@ -246,29 +240,6 @@ class Guard:
             outgoing.append((board.id, Threshold(number, _STOP_LEASE_S, 0, 1, 0)))
             outgoing.append((board.id, Signal(number, 0, 0, 1)))
         return outgoing
-
-    def store_heat(self, now: float) -> None:
-        """Before a peak event, have each store of heat call once, at a time of its own."""
-        self.leavers.update(now)
-        coming = self._recovery.shedding.coming
-        if coming is None:
-            self._filled.clear()
-            return
-        for board in self._roster:
-            if self.leavers.by_event and self.leavers.has_left(board.key, coming):
-                if board in self._filled:
-                    self._filled.remove(board)
-                    board.calling = False
-                continue
-            turn = (board.turn + self._turn) % 1
-            if board.kind is Kind.WATER_HEATER:
-                lead_s = _TOP_UP_S + turn * (PREPARE_S - _TOP_UP_S)
-            else:
-                lead_s = (1 + turn) / 2 * _TOP_UP_S * board.kind.is_thermal
-            waits = board.report.reason == messages.WAITING
-            if waits and now >= coming.start_s - lead_s and board not in self._filled:
-                self._filled.add(board)
-                board.calling = True
 
     def limit_the_ramp(self, step_s: float) -> None:
         """Let the power rise by another step of the policy's `ramp_kw_per_min`."""

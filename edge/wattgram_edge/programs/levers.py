@@ -15,6 +15,7 @@ from wattgram_edge.programs.forecast.plan import Fleet
 from wattgram_edge.programs.frequency.reserve import Reserve, ReservePolicy
 from wattgram_edge.programs.guard import Guard
 from wattgram_edge.programs.packets import PacketPolicy, Packets
+from wattgram_edge.programs.preheating import Preheating
 from wattgram_edge.programs.recovery import Recovery
 from wattgram_edge.programs.reference import Reference
 from wattgram_edge.programs.roster import Board, Roster
@@ -67,9 +68,11 @@ class Levers:
         self.fetched: tuple[Quoted, ...] = ()
         """Prices that the gateway has fetched for itself."""
         self.lead = Lead()
+        turn = _turn(rng)
         self.guard = Guard(
-            roster, self.packets, self.reserve, reference, self.recovery, self.lead, _turn(rng)
+            roster, self.packets, self.reserve, reference, self.recovery, self.lead, turn
         )
+        self.preheating = Preheating(roster, self.recovery.shedding, self.guard.leavers, turn)
         self.board_program = messages.USE_THERMOSTAT if limit_kw is None else messages.USE_PACKETS
         self.services = frozenset(("response", "regulation", "ramp"))
         """What the site offers to a coordinator."""

@@ -270,7 +270,8 @@ class Site:
         self.watcher.observe(now)
         levers.index = self._ramping_index(now)
         levers.guard.limit_the_ramp(_SLOW_TICK_S)
-        levers.guard.store_heat(now)
+        levers.guard.leavers.update(now)
+        levers.preheating.update(now)
 
     def _update_reference(self, now: float) -> None:
         reference, roster = self.levers.reference, self.roster

@@ -21,7 +21,6 @@ FILES = ("draws", "weather")
 _ROW_S = 60
 _PHYSICS_MS = 20_000
 _TICK_MS = 2000
-_HALF_HOUR_S = 1800
 # The new peak is looked for from this long before the event.
 _BEFORE_S = 3 * 3600
 
@@ -47,17 +46,15 @@ def _shed(spec: Spec, surroundings: Surroundings, seed: int) -> tuple[Columns, W
     start, expires = (3600 * hour for hour in spec.event_hours)
     with Aggregator(fleet, network) as aggregator:
         fleet.run_until(0, _PHYSICS_MS)
-        forecast_kw = [
-            aggregator.forecast_kw("thermostats_kw", from_s, from_s + _HALF_HOUR_S)
-            for from_s in range(0, DAY_S, _HALF_HOUR_S)
-        ]
+        forecast = aggregator.request(op="forecast")
         period: dict[str, Any] = {
             "start": aggregator.time(start),
             "expires": aggregator.time(expires),
         }
         answer = aggregator.request(op="shed", reduce_kw=spec.reduce_kw, **period)
         columns = play(fleet, DAY_S // _ROW_S, 1000 * _ROW_S, _PHYSICS_MS)
-    columns["forecast_kw"] = np.repeat(forecast_kw, _HALF_HOUR_S // _ROW_S)
+    steps = (network.epoch_s + columns["time_s"] - forecast.start.timestamp()) // forecast.step_s
+    columns["forecast_kw"] = np.take(forecast.thermostats_kw, steps.astype(int), mode="clip")
     return columns, fleet.wear(), answer.expected_kw
 
 

@@ -45,6 +45,8 @@ class Plan:
         """How early a device may prepare for a dear time. Tanks that take turns need longer."""
         self._rows: list[list[float]] = []
         self._costs: list[float] = []
+        surplus_kw = _surplus_kw(levers, now, self.start_s, len(prices))
+        self.expects_sun = bool(surplus_kw.any())
         tanks = [b for b in levers.roster if b.capacity_wh and b.kind is Kind.WATER_HEATER]
         if tanks and (fleet := levers.survey(now)):
             forecast, count = fleet.forecast, len(prices)
@@ -52,7 +54,7 @@ class Plan:
             demand_kw = means(forecast, hot_water_kw, self.start_s - now, SLOT_S, count)
             rated_kw = sum(board.report.rated_w for board in tanks) / 1000 / len(tanks)
             wanted_kw = max(rated_kw, float(demand_kw.mean()) / _SUNNY_SHARE)
-            own = np.minimum(1, _surplus_kw(levers, now, self.start_s, count) / wanted_kw)
+            own = np.minimum(1, surplus_kw / wanted_kw)
             costs = self.prices + own * np.minimum(0, export_per_mwh - self.prices)
             capacity_kwh = sum(map(_room_wh, tanks)) / 1000 / len(tanks)
             most_kw = max(_OVER_PEAK * max(hot_water_kw), _LEAST_SHARE * rated_kw * len(tanks))

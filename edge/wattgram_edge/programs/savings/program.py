@@ -30,6 +30,8 @@ _DELAY_S, _IDLE_DELAY_S = 1200.0, 3 * 3600.0
 # Clouds pass in minutes. Solar is judged by its mean over this long, and no run is shorter.
 _SUN_S = 300.0
 _SUN_SWEEP_S = 30.0
+# What is left of a kWh after a battery's losses and wear.
+_KEPT = 0.7
 
 
 class Savings:
@@ -120,7 +122,7 @@ class Savings:
         tank = board.kind is Kind.WATER_HEATER
         moved = bool(tank and report.more_mc and self._place_band(now, board, plan))
         if board in levers.packets.requests:
-            if not (self._heats(now, board, plan) if tank else self._bids(now, board)):
+            if not (self._heats if tank else self._bids)(now, board, plan):
                 return moved
             crowded = tank and not board.charge.must_not_wait and self._is_crowded(board, plan)
             if not crowded and levers.guard.switch(now, board, levers.rng.randint(*_PACKET_S)):
@@ -132,7 +134,7 @@ class Savings:
             return moved
         if now - self._started_s.get(board, -math.inf) < _SUN_S:
             return moved
-        goes_on = self._heats(now, board, plan) if tank else self._bids(now, board)
+        goes_on = (self._heats if tank else self._bids)(now, board, plan)
         return (not goes_on and levers.guard.switch(now, board)) or moved
 
     def _is_crowded(self, board: Board, plan: Plan) -> bool:
@@ -166,7 +168,7 @@ class Savings:
         # Where the price falls in steps, only the last step is waited for.
         return bool(wait_s) and cost - first > much >= first - second
 
-    def _bids(self, now: float, board: Board) -> bool:
+    def _bids(self, now: float, board: Board, plan: Plan) -> bool:
         """Rooms, vehicles and batteries buy as they would in a market with room to spare."""
         if self._outlook is None:
             self._outlook = Outlook(self._levers.schedule, now, self._price)
@@ -177,7 +179,10 @@ class Savings:
             used = self._levers.roster.power_w - board.report.power_w + self._other_w
             share = max(0.0, min(1.0, used / board.size_w))
             price = share * self._price + (1 - share) * self._export_per_mwh()
-            return bids.premium(board, price, outlook, 0.0) < 0
+            # The sun will refill it, so it is kept only for a dearer hour.
+            refilled = plan.expects_sun and self._price >= outlook.quantile(1.0)
+            spent = refilled and share > 0.5 and self._export_per_mwh() < _KEPT * self._price
+            return spent or bids.premium(board, price, outlook, 0.0) < 0
         if board.kind.is_thermal and price == self._price and outlook.is_flat:
             return board.calling
         return bids.premium(board, price, outlook, 0.0) >= 0

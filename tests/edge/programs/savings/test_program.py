@@ -9,6 +9,7 @@ import pytest
 from support.reports import asking, idle, running
 from wattgram_edge.programs.battery.rooms import Rooms
 from wattgram_edge.programs.catalogue import ProgramConfig
+from wattgram_edge.programs.forecast.history import METER, Spell
 from wattgram_edge.programs.forecast.stores import LearnedStores
 from wattgram_edge.programs.packets import PacketPolicy
 from wattgram_edge.programs.savings.tariff import Tariff
@@ -150,6 +151,16 @@ def test_spare_solar_goes_into_the_tank_and_a_passing_cloud_does_not_stop_it():
     assert verdicts(-4000, range(10, 600, 10))[0] == m.GRANT
     site.report(600, "tank", running(**WARM))
     assert verdicts(500, range(600, 660, 10)) == []
+
+
+@pytest.mark.parametrize(("midday_kw", "discharges"), [(-3, True), (1, False)])
+def test_at_one_price_a_battery_serves_the_evening_if_the_sun_will_refill_it(midday_kw, discharges):
+    site = home(20, None)
+    site.levers.forecaster.history.restore([Spell(12 * HOUR_S, METER, 1800, 1, midday_kw, 0, None)])
+    site.levers.tariff, site.roster.other_w = Tariff(per_kwh=0.3, export_per_kwh=0.05), 2500
+    site.tick(600)
+    offer = asking(kind=m.BATTERY, rated_w=-3000)
+    assert (verdict(site, offer, 601, "battery") == m.GRANT) == discharges
 
 
 def test_a_limit_and_an_aggregators_target_outrank_it():
