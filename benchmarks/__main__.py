@@ -5,7 +5,7 @@ import platform
 import sys
 from importlib import import_module
 
-_NAMES = "startup", "allocation", "gateway", "coordinator", "simulator"
+_NAMES = "startup", "allocation", "gateway", "coordinator", "simulator", "records"
 
 if unknown := set(sys.argv[1:]) - set(_NAMES):
     sys.exit(f"there is no benchmark {unknown.pop()}. Choose from: {', '.join(_NAMES)}")

@@ -64,12 +64,11 @@ class Records:
             "energy": self._energy,
         }
         self._flushed = Now(-math.inf, -math.inf)
+        self._site: str | None = None
 
     async def open(self) -> None:
-        """Say in the database whose it is, for a settlement that is given only the file."""
-        site = json.dumps({"name": self._config.name, "zone": self._zone()})
-        if (await self._store.state()).get("site") != site:
-            self._store.put_state("site", site)
+        self._site = (await self._store.state()).get("site")
+        self._describe_site()
 
     def take(self, notice: Notice) -> None:
         repeats = notice.op != "shed" and notice.outcome in ("started", "ran", "lapsed")
@@ -88,6 +87,8 @@ class Records:
             self.known_as(notice.device) if notice.device else "",
         )
         self._store.put_notice(row)
+        if notice.op == "shed":
+            self._describe_site()
 
     async def sheds(self, start_s: float, end_s: float) -> list[PastShed]:
         """The peak events that started in a period, oldest first."""
@@ -141,6 +142,13 @@ class Records:
                 self._flushed = Now(time.monotonic(), self._clock.read().utc_s)
                 self.end_quarter()
             await self._store.write(history=True)
+
+    def _describe_site(self) -> None:
+        """Say in the database whose it is, for a settlement that is given only the file."""
+        site = json.dumps({"name": self._config.name, "zone": self._zone()})
+        if site != self._site:
+            self._site = site
+            self._store.put_state("site", site)
 
     def _zone(self) -> str | None:
         """The tariff's if it names one, or else this machine's."""

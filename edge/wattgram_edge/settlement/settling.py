@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -119,8 +120,11 @@ def _notes(calendar: Calendar, rules: Rules) -> list[str]:
     notes = [
         f"{site.name}: {event.id} is still running, and is left out." for event in calendar.running
     ]
-    if not (rules.zone or site.zone):
-        notes.append(f"{site.name}: Its time zone is not known, so days are UTC's. See --timezone.")
+    if not rules.zone and not isinstance(site.zone, ZoneInfo):
+        notes.append(
+            f"{site.name}: Its time zone is not known, so days, and times with no offset, are in"
+            f" {calendar.zone}. If its clocks differ or change, give --timezone."
+        )
     return [*site.notes, *notes]
 
 

@@ -1,13 +1,12 @@
 """Where a site's records come from: a gateway's database, or a utility's meter file."""
 
 import json
-import re
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import astuple, dataclass
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Protocol
 
@@ -18,16 +17,16 @@ from wattgram_edge.service.energy import Energy, Period, households_of, read_ene
 from wattgram_edge.service.notice_table import read_log
 from wattgram_edge.service.past_sheds import read_sheds
 from wattgram_edge.service.usage_table import QUARTER_S
-from wattgram_edge.verification.sources import Sources, load
+from wattgram_edge.verification.sources import trace_of
 from wattgram_edge.verification.trace import Span
 from wattgram_protocols.errors import InputError
-from wattgram_protocols.files.reader import user_zone
+from wattgram_protocols.files.reader import read_meters, user_zone
 from wattgram_protocols.files.series import ReadOptions
 from wattgram_protocols.mqtt.records import LogLine, Mark, PastShed
 
 __all__ = ["Database", "MeterFile", "SiteFacts", "Source", "open_file", "zone_named"]
 
-_UNIT = r"(?i)[ _]+[(\[]?[mk]?wh?[)\]]?$"
+_MOST_NOTES = 10
 
 
 @dataclass(frozen=True)
@@ -122,22 +121,28 @@ class MeterFile:
     """One site, with a household for each meter in the file."""
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        self._name = path.stem
-        self._evidence = evidence = load(Sources(path), options)
-        if not evidence.clock.dated:
+        found = read_meters(path, options)
+        if any(series.start is None for series in found.values()):
             raise InputError(f"{path} has no dates, so no event can be found in it")
-        meters = evidence.devices
-        plain = {re.sub(_UNIT, "", name): meter for name, meter in meters.items()}
-        self._meters = plain if len(plain) == len(meters) and all(plain) else dict(meters)
-        if len(meters) < 2:
-            self._meters = {path.stem: evidence.power}
+        self._meters = {name or path.stem: trace_of(series) for name, series in found.items()}
+        coarsest = max(found.values(), key=lambda series: series.step_s)
+        # Each of a thousand meters may have the same thing said of it.
+        notes = {
+            note.replace(name, "") if name else note: f"{path.name}: {note}"
+            for name, series in reversed(found.items())
+            for note in series.notes
+        }
+        self._facts = SiteFacts(
+            path.stem,
+            None if coarsest.zone in (None, UTC) else coarsest.zone,
+            None,
+            max(1, round(coarsest.step_s)),
+            round(trace_of(coarsest).time_s[0]),
+            tuple(notes.values())[:_MOST_NOTES],
+        )
 
     async def facts(self, since_s: float) -> SiteFacts:
-        evidence, first = self._evidence, next(iter(self._meters.values()))
-        # The sum of the columns is not used here, so neither are the notes on it.
-        notes = tuple(note for note in evidence.notes if " sum" not in note)
-        step_s, zero_s = max(1, round(first.step_s)), round(first.time_s[0])
-        return SiteFacts(self._name, evidence.clock.zone, None, step_s, zero_s, notes)
+        return self._facts
 
     async def energy(self, periods: Sequence[Period]) -> Energy:
         energy, edges_s = Energy.empty(list(self._meters), len(periods)), np.ravel(periods)

@@ -145,7 +145,10 @@ class _Loading:
 
         def file(filled: bool) -> _File:
             by_role, by_device = (
-                {name: _trace(each, self._begins_s or 0.0, filled) for name, each in group.items()}
+                {
+                    name: trace_of(each, self._begins_s or 0.0, filled)
+                    for name, each in group.items()
+                }
                 for group in (roles, devices)
             )
             unit_given = any(series.unit_given for series in columns.values())
@@ -204,7 +207,7 @@ class _Loading:
         if shared and np.median(np.abs(series.values)) > _MOST_USUAL_PER_MWH:
             series = read_series(kind, path, replace(self._options, unit=None))
         self._notes += [f"{path.name}: {note}" for note in series.notes]
-        trace, dated = _trace(series), series.start is not None
+        trace, dated = trace_of(series), series.start is not None
         if not dated and self._begins_s is not None:
             trace, dated = trace.shifted(self._begins_s), True
         elif kind == "weather" and dated and self._clock.dated:
@@ -294,7 +297,7 @@ def parse_event(text: str, clock: Clock) -> Span:
     return event
 
 
-def _trace(series: Series, begins_s: float = 0.0, filled: bool = False) -> Trace:
+def trace_of(series: Series, begins_s: float = 0.0, filled: bool = False) -> Trace:
     """A gap in a running total stays a gap unless `filled`: nothing shows when it was used."""
     zero_s = series.start.timestamp() if series.start else begins_s
     values = series.values

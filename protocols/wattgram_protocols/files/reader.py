@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wattgram_protocols.errors import InputError
-from wattgram_protocols.files import _choices, _registers
+from wattgram_protocols.files import _choices, _many_meters, _registers
 from wattgram_protocols.files._clock import Clock, ClockReader
 from wattgram_protocols.files._column import MARKS, Column
 from wattgram_protocols.files._lengths import Timing, stated_lengths, typical_step
@@ -25,7 +25,7 @@ from wattgram_protocols.files._meter import Meter
 from wattgram_protocols.files._numbers import Floats, is_missing
 from wattgram_protocols.files._quantities import QUANTITIES
 from wattgram_protocols.files._samples import spread_evenly, with_hours
-from wattgram_protocols.files._sheets import LIMIT_MB, read_sheets
+from wattgram_protocols.files._sheets import LIMIT_MB, Sheet, read_sheets
 from wattgram_protocols.files._site import Site, find_site
 from wattgram_protocols.files._stamps import DAY_S, ORDERS
 from wattgram_protocols.files._table import Table
@@ -36,7 +36,7 @@ from wattgram_protocols.files._zones import user_zone
 from wattgram_protocols.files.mains import FIT_S, _crossings, fit_frequency
 from wattgram_protocols.files.series import KINDS, ReadOptions, Series
 
-__all__ = ["read_power_columns", "read_series", "user_zone"]
+__all__ = ["read_meters", "read_power_columns", "read_series", "user_zone"]
 
 _FLAGS = {"repeat", "zone"}
 _MAINS_STEP_S = 0.1
@@ -50,7 +50,7 @@ def read_series(kind: str, path: Path, options: ReadOptions | None = None) -> Se
     try:
         raw = read_bytes(path, LIMIT_MB)
         if raw[8:12] != b"WAVE":
-            return next(iter(_Reading(kind, raw, options).series().values()))
+            return _one_series(kind, *_table(kind, read_sheets(raw), options), options)
         if kind != "frequency":
             raise InputError(f"is a sound recording, which can give frequency but not {kind}")
         return _mains_frequency(_crossings(raw))
@@ -70,9 +70,51 @@ def read_power_columns(
     options = options or ReadOptions()
     _check("power", options)
     try:
-        return _Reading("power", read_bytes(path, LIMIT_MB), options, every=True).series(net)
+        table, wanted = _table("power", read_sheets(read_bytes(path, LIMIT_MB)), options)
+        return _Reading("power", table, wanted, options, every=True).series(net)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def read_meters(path: Path, options: ReadOptions | None = None) -> dict[str, Series]:
+    """The net power of each meter in a utility's file, in kW, by the meter's name.
+
+    Meters may be columns, rows with a meter's or an account's number, sheets, files in an archive,
+    or those of NEM12 or Green Button. Each has its own `start`. A lone meter's name is empty.
+    """
+    options = options or ReadOptions()
+    _check("power", options)
+    try:
+        meters: dict[str, Series] = {}
+        for name, sheets in _many_meters.by_sheet(read_sheets(read_bytes(path, LIMIT_MB)), options):
+            table, wanted = _table("power", sheets, options)
+            found = {name: _one_series("power", table, wanted, options)} if name else None
+            meters |= found or _meters_in(table, wanted, options)
+        return meters
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _meters_in(table: Table, wanted: list[str], options: ReadOptions) -> dict[str, Series]:
+    whole, parts = _many_meters.by_row(table, wanted)
+    meters = {}
+    for name, part in parts.items():
+        try:
+            meters[name] = _one_series("power", part, wanted, options)
+        except InputError as error:
+            raise InputError(f"the meter {name}: {error}") from None
+    if _many_meters.run_together(meters.values()):
+        return meters
+    return _many_meters.by_column(_Reading("power", whole, wanted, options, every=True).series())
+
+
+def _table(kind: str, sheets: list[Sheet], options: ReadOptions) -> tuple[Table, list[str]]:
+    wanted = _choices.split_select(options.select, sheets)
+    return _choices.one_table(sheets, QUANTITIES[kind], wanted), wanted
+
+
+def _one_series(kind: str, table: Table, wanted: list[str], options: ReadOptions) -> Series:
+    return next(iter(_Reading(kind, table, wanted, options).series().values()))
 
 
 def _check(kind: str, options: ReadOptions) -> None:
@@ -107,11 +149,11 @@ def _mains_frequency(crossings: Floats) -> Series:
 class _Reading:
     """One pass over one file: first narrowed to its columns and rows, then converted."""
 
-    def __init__(self, kind: str, raw: bytes, options: ReadOptions, every: bool = False) -> None:
+    def __init__(
+        self, kind: str, table: Table, wanted: list[str], options: ReadOptions, every: bool = False
+    ) -> None:
+        """`wanted` has the names in --select that are not sheets'."""
         self._kind, self._quantity = kind, QUANTITIES[kind]
-        sheets = read_sheets(raw)
-        wanted = _choices.split_select(options.select, sheets)
-        table = _choices.one_table(sheets, self._quantity, wanted)
         self._notes = notes = list(table.notes)
         least_s, most_s = self._quantity.steps_s
         if options.select_optional and options.step_s and not least_s <= options.step_s <= most_s:
