@@ -60,7 +60,7 @@ def by_row(table: Table, wanted: list[str]) -> tuple[Table, dict[str, Table]]:
 
 def _holds_ids(table: Table, at: int) -> bool:
     """A column of numbers that is headed "Home" may as well hold that home's energy."""
-    cells = {*table.column(at)} - {""}
+    cells = {cell.removesuffix(".0") for cell in table.column(at)} - {""}
     if table.types.count(NUMBER) < 2 or not all(cell.isdecimal() for cell in cells):
         return False
     stamps = [table.column(each) for each, kind in enumerate(table.types) if kind == STAMP]
