@@ -77,7 +77,7 @@ def test_verify_finds_the_truth_in_the_examples_and_says_that_they_are_synthetic
 
 def test_a_file_is_synthetic_only_if_something_says_so():
     text = Path("synthetic-fleet.csv").read_text()
-    Path("labelled.csv").write_text(text)
+    Path("labelled.csv").write_text(text, encoding="utf-8-sig")
     Path("bare.csv").write_text(text.partition("\n")[2])
     labelled, bare = (
         run(REGULATION.replace("synthetic-fleet", name))[0] for name in ("labelled", "bare")

@@ -65,14 +65,14 @@ class Receiver:
         self._schedule = schedule
         self._keys: dict[str, int] = {}
         """By the entry's id. One that was saved before a restart has none, and is passed again."""
-        self._unreadable: set[str] = set()
-        """Listed as held, so that they are not sent again and again."""
+        self._unused: set[str] = set()
+        """Unreadable, or just ended here. Listed as held, so that they are not sent again."""
 
     @property
     def holds(self) -> tuple[int, ...]:
         """One that was cancelled here is asked for again."""
         held = self._held()
-        known = [key for id, key in self._keys.items() if id in held or id in self._unreadable]
+        known = [key for id, key in self._keys.items() if id in held or id in self._unused]
         saved = [_unversioned_key(id) for id in held if id not in self._keys]
         return (*known, *saved)
 
@@ -84,13 +84,13 @@ class Receiver:
         if passed := share.passed:
             id, entry = _id(passed.key), entry_of(now, passed)
             self._keys[id] = passed.key
-            if entry is None:
-                self._unreadable.add(id)
+            if entry is None or (id not in held and entry.is_nearly_over(now)):
+                self._unused.add(id)
                 held.pop(id, None)
             elif id not in held or not _is_same(entry, held[id]):
                 held[id] = entry
         self._keys = {id: self._keys[id] for id in kept if id in self._keys}
-        self._unreadable &= kept.keys()
+        self._unused &= kept.keys()
         own = [each for each in self._schedule.entries if not is_passed(each)]
         self._schedule.entries = [*(held[id] for id in kept if id in held), *own]
         return self.holds != before

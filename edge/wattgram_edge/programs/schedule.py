@@ -34,6 +34,7 @@ SIGNAL_LIFE_S = 30.0
 # How far PJM's fast signal, RegD, travels in an hour. It stands until a signal has been seen.
 _FIRST_MILEAGE_PER_H = 25.0
 _MILEAGE_MEMORY_S = 6 * 3600.0
+_MOST_DRIFT_S = 60.0
 
 _Kind = TypeVar("_Kind")
 
@@ -60,6 +61,10 @@ class Entry:
     end_s: float
     source: Source | None = None
     """None for one that no request made."""
+
+    def is_nearly_over(self, now: float) -> bool:
+        """A site's clock drifts from its coordinator's, so they differ a little on the end."""
+        return self.end_s - now <= min(_MOST_DRIFT_S, 0.01 * (self.end_s - self.start_s))
 
 
 class Schedule:

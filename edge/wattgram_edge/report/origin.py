@@ -1,5 +1,6 @@
 """What a reader needs to repeat a report: its input files, its command and the version."""
 
+import codecs
 import hashlib
 import io
 import json
@@ -47,7 +48,7 @@ def is_synthetic(path: Path) -> bool:
     with suppress(OSError, ValueError, LookupError, TypeError):
         # A pipe has been read already.
         with path.open("rb") if path.is_file() else io.BytesIO() as file:
-            first = file.readline(500).lower()
+            first = file.readline(500).removeprefix(codecs.BOM_UTF8).lower()
         if first.startswith(b"#") and b"synthetic" in first:
             return True
         summary = json.loads((path.parent / "summary.json").read_bytes())

@@ -82,7 +82,7 @@ class Notices:
         for id, (entry, started) in before.items():
             if id not in self._running:
                 ran = replace(started, time_s=now.utc_s, outcome="ran")
-                early = now.monotonic_s < entry.end_s
+                early = not entry.is_nearly_over(now.monotonic_s)
                 self.tell(replace(ran, end_s=now.utc_s, reason="cut short") if early else ran)
         for id, (_, started) in self._running.items():
             if id not in before:

@@ -74,7 +74,7 @@ class PassedBook:
             if old != each:
                 self._notices.tell(self.describe(now, "changed" if old else "accepted", each))
         for each in before.values():
-            if each.end_s > now.monotonic_s:
+            if not each.is_nearly_over(now.monotonic_s):
                 self._notices.tell(self.describe(now, "cancelled", each))
         passed = [passing.passed_of(now.monotonic_s, each) for each in entries]
         saved = _Saved(coordinator=self._coordinator, saved_s=now.utc_s, passed=passed)

@@ -1,6 +1,7 @@
 """Peak events that repeat, are changed, listed and passed on, and what the records are told."""
 
 import json
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import pytest
@@ -235,6 +236,18 @@ def test_an_event_keeps_its_hour_when_the_clock_is_set_after_a_power_cut(town, h
     home.clock.utc_s += 5 * HOUR_S
     home.record()
     assert home.sheds()
+
+
+@pytest.mark.parametrize("drift_s", [-20, 20])
+def test_a_site_whose_clock_has_drifted_runs_an_event_once_and_whole(town, home, drift_s):
+    town.ask(op="shed", start="2030-03-07T12:10-05:00", duration_s=HOUR_S)
+    exchange(town, home, 20)
+    (entry,) = home.decisions.schedule.entries
+    drifted = replace(entry, start_s=entry.start_s + drift_s, end_s=entry.end_s + drift_s)
+    home.decisions.schedule.entries = [drifted]
+    home.run(HOUR_S + 480, 60)
+    exchange(town, home, 200)
+    assert [(each.outcome, each.reason) for each in home.told[2:]] == [("started", ""), ("ran", "")]
 
 
 def test_a_standby_takes_a_changed_repeat_from_its_leader(town, tmp_path):
