@@ -22,7 +22,7 @@ def cost_by_price(
     def table(head: str, per_kwh: _Floats, digits: int) -> Table:
         columns = [
             parts_of_total(
-                [kw[rows] @ per_kwh[rows] * row_s / 3600 for rows in parts.values()], digits
+                [float(kw[rows] @ per_kwh[rows]) * row_s / 3600 for rows in parts.values()], digits
             )
             for kw in powers_kw.values()
         ]
