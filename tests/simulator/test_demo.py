@@ -43,10 +43,11 @@ def test_power_follows_the_target_then_sheds_then_recovers(tmp_path):
     rows = run.rows()
     dip = next(n for n, row in enumerate(rows) if row[2] < 59.95)
     assert len({target for target, power, _, _ in rows[:dip] if abs(power - target) <= 5}) >= 3
-    assert (0, BOARDS) in [(power, shed) for _, power, _, shed in rows]
+    # One heater has no working probe, so it is off already.
+    assert (0, BOARDS - 1) in [(power, shed) for _, power, _, shed in rows]
     target, power, _, shed = rows[-1]
     assert shed == 0 and abs(power - target) <= 0.2 * target
-    assert f"{BOARDS} of {BOARDS} boards shed" in run.text
+    assert f"{BOARDS - 1} of {BOARDS} boards shed" in run.text
     if find_micropython():
         assert re.search(r"Hz +\d+  shed$", run.text, re.MULTILINE)
 

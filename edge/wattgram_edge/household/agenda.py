@@ -56,7 +56,7 @@ class Agenda:
         if settings.hygiene_in_s is None and settings.most_c > _UNMIXED_C:
             return "Weekly. The board needs a firmware update to say when."
         if settings.hygiene_in_s is None:
-            return "None, because no mixing valve has been confirmed."
+            return ""
         ago_s = settings.hygiene_ago_s
         held_s = plan.hygiene_s if ago_s is None else self._utc_s - ago_s
         last = f"Last held at {self._day_and_time(held_s)}." if held_s else "None on record yet."

@@ -95,7 +95,7 @@ class Explanation:
         need = "the hot water runs low" if tank else "it reaches the edge of your comfort range"
         match report.reason:
             case messages.OVERHEATED | messages.SENSOR_FAILED | messages.NO_RISE:
-                return "Stays off for safety. Call a technician if this lasts."
+                return ""
             case messages.PAUSED if settings and settings.pause_s and settings.mode != "off":
                 return f"Starts again at {self._clock(settings.pause_s)}."
             case messages.PAUSED:
@@ -147,8 +147,8 @@ class Explanation:
         if device.kind not in ("water_heater", "thermostat"):
             return f"{when} This device waits if it can."
         if event.phase == "running":
-            return f"{when} This device waits, unless your comfort needs it."
-        return f"{when} This device runs beforehand, then waits unless your comfort needs it."
+            return f"{when} It waits as far as comfort allows."
+        return f"{when} It runs beforehand, then waits as far as comfort allows."
 
     def _held_by_event(self, device: Device) -> bool:
         return self._in_event and not (device.event and device.event.left)

@@ -1,6 +1,7 @@
 """Runs what a gateway keeps for its households: their links, plans, tariff and history."""
 
 import asyncio
+import json
 import logging
 from collections import Counter
 from collections.abc import Awaitable, Callable, Mapping, Sequence
@@ -17,6 +18,9 @@ from wattgram_edge.programs.board import key_of
 from wattgram_edge.programs.site import Site
 from wattgram_edge.service.clock import Now
 from wattgram_edge.service.core import Core
+
+HISTORY_NOTE = "history_note"
+"""In the store's state: a sentence that the page shows beside a history that was not recorded."""
 
 _log = logging.getLogger(__name__)
 
@@ -41,6 +45,7 @@ class Homes:
         self.usage = Usage(site, core.store, household.key, keep_days)
         if core.attendance:
             household.events = PeakEvents(core.attendance, core.save_within_budget)
+        self.history_note = ""
         household.counted_kwh = self.usage.counted_kwh
         self.usage.households = self._households
         core.records.end_quarter, core.records.known_as = self.usage.end_quarter, self._known_as
@@ -49,6 +54,7 @@ class Homes:
         state = await self._store.state()
         self.links.restore(state)
         self.plans.restore(state)
+        self.history_note = json.loads(state.get(HISTORY_NOTE, '""'))
         self.tariff.restore(state)
         await self.usage.restore()
         jobs = (

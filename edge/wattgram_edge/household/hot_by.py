@@ -2,12 +2,12 @@
 
 from typing import Literal, NamedTuple
 
-from wattgram_edge.household.hot_water import heating_s
+from wattgram_edge.household.hot_water import heating_s, longest_heating_s
 from wattgram_edge.household.timing import Timing, allowance_s
 from wattgram_edge.programs.board import Board
 from wattgram_protocols.link import messages
 
-_WITHIN_S = 12 * 3600.0
+_WITHIN_S, _SPREAD_S = 12 * 3600.0, 3600.0
 # A tank that lacks less than this share of its heat counts as hot. It is about one shower.
 _SHORT = 0.15
 
@@ -28,15 +28,14 @@ class Fill(NamedTuple):
 
 def review(last: Fill, board: Board, timing: Timing, utc_s: float, queued: bool) -> Fill:
     """A tank that is `queued` may have to wait its turn, so it sets out twice as early."""
-    lack_s = heating_s(board)
-    short = lack_s > _SHORT * heating_s(board, from_cold=True)
-    run_s = allowance_s(board, lack_s)
+    short = heating_s(board) > _SHORT * heating_s(board, from_cold=True)
+    run_s = allowance_s(board, longest_heating_s(board))
     left_s = last.by_s - utc_s
     if last.stage == "filled" and not short:
         return last
     if not last.is_under_way:
         run_s *= 1 + queued
-        start = timing.start(board, run_s, left_s - run_s, _WITHIN_S)
+        start = timing.start(board, run_s, left_s - run_s, _WITHIN_S, _SPREAD_S)
         # The step that takes a start to now may also hide what it avoids.
         why = start.why or (last.why if not start.in_s else None)
         return Fill(last.by_s, "planned" if start.in_s else "filling", utc_s + start.in_s, why)

@@ -9,6 +9,8 @@ _MAINS_C, _SHOWER_C = 15.0, 40.0
 _SHOWER_L = 50
 # About a tenth of a tank lies below its element, and is never heated.
 _HEATED_SHARE = 0.9
+# Where docs/probes.md has it fitted.
+_UPPER_PROBE_HEIGHT = 0.7
 
 
 class HotWater(NamedTuple):
@@ -44,6 +46,14 @@ def heating_s(board: Board, from_cold: bool = False, to_c: float | None = None) 
     if from_cold:
         short_c = (to_c or (report.high_mc - report.shift_mc) / 1000) - _MAINS_C
     return float(3600 * max(0.0, short_c) * report.storage_wh_per_c / max(1, report.rated_w))
+
+
+def longest_heating_s(board: Board) -> float:
+    """As `heating_s`, if cold water reaches right up to the upper probe."""
+    report = board.report
+    hidden_c = max(0, report.upper_mc - report.temperature_mc) / 1000
+    hidden_c *= max(0.0, _UPPER_PROBE_HEIGHT - board.charge.lower_share)
+    return heating_s(board, to_c=report.high_mc / 1000 + hidden_c)
 
 
 def _mixed(water_mc: int) -> float:

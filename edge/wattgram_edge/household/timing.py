@@ -24,6 +24,7 @@ _SLOWER = 1.25
 # so the earliest start that is allowed must save this much.
 _EARLIEST = 0.2
 _BARRED = 100.0
+_SAME = 0.01
 
 
 class Start(NamedTuple):
@@ -35,7 +36,12 @@ class Start(NamedTuple):
 
 def allowance_s(board: Board, heating_s: float) -> float:
     """The time to allow for so much heating. It differs by device, so a street starts apart."""
-    return _SLOWER * heating_s + SPARE_S * (1 + crc32(board.key.encode()) / 2**32)
+    return _SLOWER * heating_s + SPARE_S * (1 + _turn(board))
+
+
+def _turn(board: Board) -> float:
+    """From 0 to 1, and the same after a restart."""
+    return crc32(board.key.encode()) / 2**32
 
 
 class Timing:
@@ -45,8 +51,13 @@ class Timing:
         self._site, self._now_s = site, now.monotonic_s
         self._middles_s = now.monotonic_s + _STEP_S * (np.arange(_STEPS) + 0.5)
 
-    def start(self, board: Board, run_s: float, latest_s: float, within_s: float) -> Start:
-        """The best start from `latest_s` ahead of now, back to `within_s` before that."""
+    def start(
+        self, board: Board, run_s: float, latest_s: float, within_s: float, spread_s: float = 0
+    ) -> Start:
+        """The best start from `latest_s` ahead of now, back to `within_s` before that.
+
+        Homes on one tariff find the same one, so each goes up to `spread_s` earlier at no cost.
+        """
         last, span = int(latest_s // _STEP_S), min(_STEPS // 2, int(run_s // _STEP_S) + 1)
         if last <= 0 or last + span > _STEPS:
             return Start(max(0.0, latest_s))
@@ -58,10 +69,12 @@ class Timing:
 
         barred = mean_from_each(self._barred(board))
         costs = mean_from_each(self._prices) + _BARRED * barred
-        costs += _EARLIEST * (last - starts) * _STEP_S / max(1.0, within_s)
-        best = int(costs.argmin())
+        best = int((costs + _EARLIEST * (last - starts) * _STEP_S / max(1.0, within_s)).argmin())
         if starts[best] == last:
             return Start(latest_s)
+        earliest, most = max(0, best - int(_turn(board) * spread_s / _STEP_S)), costs[best] + _SAME
+        while best > earliest and costs[best - 1] <= most:
+            best -= 1
         why: Literal["price", "event"] = "event" if barred[best] < barred[-1] - 1e-9 else "price"
         return Start(float(starts[best] * _STEP_S), why)
 

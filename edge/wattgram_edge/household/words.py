@@ -34,6 +34,7 @@ _FOR_A_STORE = {
     messages.PAUSED: "not in use",
     messages.THERMOSTAT: "following no program",
 }
+_STOPPED = "It stays off for safety. Call a technician if this lasts."
 _ALARMS = {
     messages.WELDED: "Power flows while it is off. Switch it off at the breaker, and call a "
     "technician.",
@@ -54,4 +55,6 @@ def reason(report: Report) -> str:
 
 
 def alarms(report: Report) -> list[str]:
-    return [sentence for flag, sentence in _ALARMS.items() if report.flags & flag]
+    stopped = report.kind == messages.THERMAL and report.reason < messages.LOCKED
+    flagged = [sentence for flag, sentence in _ALARMS.items() if report.flags & flag]
+    return [_STOPPED] * stopped + flagged

@@ -224,6 +224,7 @@ class HouseholdRoutes:
                 "steps": [{"label": label, **step._asdict()} for label, step in steps],
                 "total": periods.totals(rows)._asdict(),
                 "recent": periods.totals(recent)._asdict(),
+                "note": self._homes.history_note,
                 "has_earlier": period.edges_s[0] > utc_s - 86_400 * usage.keep_days,
             }
         )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wattgram_simulator.demo._aggregator import GATEWAYS, GROUP
-from wattgram_simulator.demo._fleet import BOARDS, RATED_KW
+from wattgram_simulator.demo._fleet import BOARDS, NO_HYGIENE, NO_PROBE, NO_UPPER_PROBE, RATED_KW
 from wattgram_simulator.demo._script import NOMINAL_HZ, Scene
 
 _BAR = 24
@@ -56,6 +56,8 @@ def pages(gateway_urls: list[str | None], coordinator_url: str | None) -> str:
 In a browser, watch the heaters and boost one:
 {gateways}
   {coordinator_url}  the coordinator
+Heaters {NO_PROBE}, {NO_UPPER_PROBE} and {NO_HYGIENE} have faults on purpose. The first cannot heat.
+Any history from before the demo began is simulated.
 
 Ctrl-C stops the demo. Waiting for the boards to join..."""
 

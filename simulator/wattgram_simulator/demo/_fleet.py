@@ -11,6 +11,8 @@ from wattgram_simulator.virtual.heater import Heater, HeaterSpec
 from wattgram_simulator.virtual.process import MicroPythonHeater
 
 BOARDS = 48
+NO_PROBE, NO_UPPER_PROBE, NO_HYGIENE = 3, 4, 5
+"""The numbers of the heaters with each fault."""
 RATED_KW = BOARDS * Config.rated_w / 1000
 DRAW_SHARE = 0.4
 """The taps' mean load, as a share of the rated power: a busy morning that never ends."""
@@ -36,6 +38,15 @@ def new_heater(port: int, release_s: int) -> HeaterSpec:
     )
 
 
+def with_its_fault(number: int, spec: HeaterSpec) -> Heater:
+    """A few heaters have something wrong, so that the pages show what that looks like."""
+    more = {NO_UPPER_PROBE: {"probes": 2}, NO_HYGIENE: {"hygiene": True}}.get(number, {})
+    heater = Heater(spec._replace(settings=spec.settings | more))
+    heater.hardware.silent_probe = {NO_PROBE: "lower", NO_UPPER_PROBE: "upper"}.get(number)
+    heater.loop.controller.hygiene.missed = number == NO_HYGIENE
+    return heater
+
+
 class Fleet:
     """All the heaters are on one grid."""
 
@@ -54,7 +65,9 @@ class Fleet:
 
     def warmth_c(self) -> float:
         """How far the mean tank is above its set point."""
-        return (fmean(h.reading.temperature_mc for h in self._heaters) - Config.set_mc) / 1000
+        readings = (heater.reading for heater in self._heaters)
+        sensed_mc = [r.temperature_mc for r in readings if r.reason != messages.SENSOR_FAILED]
+        return float(fmean(sensed_mc or [Config.set_mc]) - Config.set_mc) / 1000
 
     def micropython_state(self) -> str:
         """A word for what the board under MicroPython is doing, if there is one."""

@@ -24,10 +24,11 @@ from wattgram_protocols.mqtt.broker import Broker
 from wattgram_protocols.mqtt.connection import connect, run_loop
 from wattgram_simulator.demo._aggregator import GATEWAYS, GROUP, open_aggregator
 from wattgram_simulator.demo._display import Summary, opening, pages, say
-from wattgram_simulator.demo._fleet import BOARDS, Fleet, new_heater
+from wattgram_simulator.demo._fleet import BOARDS, Fleet, new_heater, with_its_fault
+from wattgram_simulator.demo._history import write_history
 from wattgram_simulator.demo._player import Player
 from wattgram_simulator.demo._script import RELEASE_S, ROUND_S
-from wattgram_simulator.virtual.heater import Heater
+from wattgram_simulator.virtual.heater import Heater, HeaterSpec
 from wattgram_simulator.virtual.interpreter import find_micropython
 from wattgram_simulator.virtual.process import MicroPythonHeater
 
@@ -36,6 +37,8 @@ __all__ = ["run_demo"]
 _PACKETS = PacketPolicy(packet_s=60, heartbeat_s=5)
 # Twenty times a real board's, since dozens of boards share one processor.
 _LOOP_PERIOD_MS = 100
+# Simulating the history takes a few seconds, which a run this short is spared.
+_TOO_SHORT_TO_BROWSE_S = 60
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
 
 
@@ -111,19 +114,28 @@ class _Demo:
         # The services would try an unreachable broker for ever.
         async with connect(broker, []):
             say(opening(broker.url, self._interpreter))
-        coordinator, gateways = await self._start_services(broker)
+        release_s = max(1, round(RELEASE_S * self._scale))
+        specs = [new_heater(0, release_s) for _ in range(BOARDS)]
+        coordinator, gateways = await self._start_services(broker, specs)
         # A coordinator that has just started grants nothing, which would waste the first scene.
         gathered_s = time.monotonic() + HEARD_S
         say(pages([gateway.dashboard for gateway in gateways], coordinator.dashboard))
-        fleet = await self._start_boards(gateways)
+        fleet = await self._start_boards(gateways, specs)
         async with open_aggregator(broker) as aggregator:
             player = Player(aggregator, fleet, self.summary, self._scale)
             await player.wait_for_boards()
             await asyncio.sleep(gathered_s - time.monotonic())
             await (player.watch_policy if self._program.policy else player.play)(self._seconds)
 
-    async def _start_services(self, broker: Broker) -> tuple[Coordinator, list[Gateway]]:
+    async def _start_services(
+        self, broker: Broker, specs: list[HeaterSpec]
+    ) -> tuple[Coordinator, list[Gateway]]:
         folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="wattgram-")))
+        tariff = None
+        if self._seconds > _TOO_SHORT_TO_BROWSE_S:
+            ids = [spec.board_id for spec in specs]
+            by_gateway = {name: ids[n :: len(GATEWAYS)] for n, name in enumerate(GATEWAYS)}
+            tariff = await write_history(folder, by_gateway)
         group = CoordinatorConfig(
             name=GROUP, database=folder / f"{GROUP}.db", broker=broker, gateways=frozenset(GATEWAYS)
         )
@@ -138,17 +150,18 @@ class _Demo:
                 listen="127.0.0.1:0",
                 coordinator=GROUP,
                 packets=_PACKETS,
+                tariff=tariff,
                 program=self._program if name == GATEWAYS[0] else ProgramConfig(),
             )
             gateways.append(await self._stack.enter_async_context(Gateway(site)))
             self._spawn(gateways[-1].wait())
         return coordinator, gateways
 
-    async def _start_boards(self, gateways: list[Gateway]) -> Fleet:
+    async def _start_boards(self, gateways: list[Gateway], specs: list[HeaterSpec]) -> Fleet:
         heaters: list[Heater | MicroPythonHeater] = []
-        for number in range(BOARDS):
+        for number, spec in enumerate(specs):
             gateway = gateways[number % len(gateways)]
-            spec = new_heater(gateway.address[1], max(1, round(RELEASE_S * self._scale)))
+            spec = spec._replace(port=gateway.address[1])
             board_id, key = bytes.fromhex(spec.board_id), bytes.fromhex(spec.key)
             gateway.enrol(board_id, key, f"heater-{number + 1}")
             if self._interpreter and not heaters:
@@ -156,7 +169,7 @@ class _Demo:
                     self._stack.enter_context(MicroPythonHeater(self._interpreter, spec))
                 )
             else:
-                heaters.append(heater := Heater(spec))
+                heaters.append(heater := with_its_fault(number + 1, spec))
                 self._spawn(heater.run(_LOOP_PERIOD_MS))
         return Fleet(heaters)
 

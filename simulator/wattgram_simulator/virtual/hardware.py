@@ -49,6 +49,8 @@ class VirtualHardware:
 
     def __init__(self, tank: Tank) -> None:
         self.millihertz = 60000
+        # "lower" or "upper", for one that gives no reading.
+        self.silent_probe: str | None = None
         self._tank = tank
         self._state = OFF
         self._advanced_ms = now_ms()
@@ -60,14 +62,17 @@ class VirtualHardware:
         self._advance()
         self._state = state
 
-    def temperature_mc(self) -> int:
+    def temperature_mc(self) -> "int | None":
+        return None if self.silent_probe == "lower" else self._reading_mc()
+
+    def _reading_mc(self) -> int:
         """In a DS18B20's steps of a sixteenth of a degree."""
         self._advance()
         return self._tank.temperature_mc * 2 // 125 * 125 // 2
 
-    def upper_mc(self) -> int:
+    def upper_mc(self) -> "int | None":
         """The tank is stirred, so both probes read the same."""
-        return self.temperature_mc()
+        return None if self.silent_probe == "upper" else self._reading_mc()
 
     def power_w(self) -> None:
         """It has no meter."""

@@ -2,16 +2,19 @@
 
 import asyncio
 import functools
+from collections import Counter
 from datetime import datetime
 
 import pytest
 
 from support.planned_home import BERLIN, ID, KEY, PlannedHome, at
-from wattgram_edge.household import week
+from wattgram_edge.household import hygiene, week
 from wattgram_edge.household.agenda import Agenda
 from wattgram_edge.household.devices import Change
 from wattgram_edge.household.explain import Explanation
+from wattgram_edge.household.timing import Timing
 from wattgram_edge.household.week import DAYS, Step
+from wattgram_edge.programs.board import Board
 from wattgram_edge.programs.catalogue import PROGRAMS
 from wattgram_edge.programs.instructions import Limit, Shed, Target
 from wattgram_protocols.errors import InputError
@@ -103,6 +106,24 @@ async def test_it_heats_before_the_dear_hours_and_tops_up_only_after_a_real_draw
     home.temperature_c = 49.05
     await home.until(f"{day} 06:30")
     assert home.temperature_c > 52
+
+
+@runs
+async def test_it_avoids_both_the_dear_hours_and_an_event_within_them():
+    home = PlannedHome("2026-06-01 00:00", prices=DEAR_MORNING)
+    home.instruct(Shed(1.0), "2026-06-01 05:30", "2026-06-01 08:00")
+    await home.plans.set_week(ID, MORNING)
+    await home.until("2026-06-01 06:30")
+    assert home.temperature_c >= 55.1 and home.heated_s[-1] < at("2026-06-01 04:00")
+
+
+def test_a_streets_hygiene_cycles_are_spread_over_the_cheap_hours():
+    home = PlannedHome("2026-06-01 20:00", prices=CHEAP_NIGHT)
+    timing, report = Timing(home.site, home.read()), home.site.roster.boards[ID].report
+    boards = [Board(bytes([number]), report) for number in range(100)]
+    hours = [hygiene.next_cycle(board, 20 * 3600, timing).in_s / 3600 - 4 for board in boards]
+    assert min(hours) >= 0 and max(hours) + hygiene.cycle_s(boards[0]) / 3600 <= 5
+    assert max(Counter(int(4 * hour) for hour in hours).values()) <= 25
 
 
 @pytest.mark.parametrize("barrier", [Shed(1.0), Limit(0), Target(0)])

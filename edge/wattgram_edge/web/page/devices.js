@@ -34,6 +34,13 @@ class Card {
     this.history = new History(this.root, this.path, own);
     this.week = new Week(this.part(".plans"));
     this.part(".setting input").oninput = this.part(".week").oninput = () => this.say("");
+    // New words above a button can move it, and the second of a double tap would land on another.
+    const ignoreSecondTap = (event) => {
+      if (event.detail < 2 || !event.target.matches(".wishes button, .event button")) return;
+      event.preventDefault();
+      event.stopPropagation();
+    };
+    this.root.addEventListener("click", ignoreSecondTap, true);
     const submit = (selector, action) => {
       this.part(selector).onsubmit = (event) => {
         event.preventDefault();
@@ -152,7 +159,7 @@ class Card {
     this.root.setAttribute("aria-label", device.name);
     write(this.part("h3"), device.name);
     write(this.part(".state"), !device.online ? "Offline" : device.on ? `On, ${kw(device.power_kw)}` : "Off");
-    let level = "–";
+    let level = device.online ? "No reading" : "–";
     if (device.temperature_c !== null) level = degrees(device.temperature_c, unit);
     if (device.charge_pct !== null) level = `${device.charge_pct.toFixed(0)} %`;
     write(this.part(".level"), hot_water ? hotWater(hot_water) : level);
@@ -167,10 +174,11 @@ class Card {
     this.part(".leave").setAttribute("aria-disabled", Boolean(device.event?.left));
     this.part(".rejoin").setAttribute("aria-disabled", !device.event?.left);
     this.part(".hygiene").hidden = !device.hygiene;
-    write(this.part(".hygiene"), `Hygiene cycle at ${degrees(HYGIENE_C, unit)}. ${device.hygiene}`);
+    write(this.part(".hygiene"), device.hygiene ? `Hygiene cycle at ${degrees(HYGIENE_C, unit)}. ${device.hygiene}` : "");
     const alarms = [...device.alarms];
     if (device.kind === "water_heater" && settings?.set_c < LEGIONELLA_C) {
-      alarms.push(`Legionella can grow in water that is kept below ${degrees(LEGIONELLA_C, unit)}.`);
+      const cycle = device.hygiene ? "" : ", and this tank has no hygiene cycle";
+      alarms.push(`Legionella can grow in water that is kept below ${degrees(LEGIONELLA_C, unit)}${cycle}.`);
     }
     write(this.part(".alarm"), alarms.join(" "));
     this.part(".wishes").hidden = !settings;
@@ -213,7 +221,7 @@ export function dropRefusals() {
 }
 
 export function showDevices(holder, state, unit, refresh, own) {
-  if (state.rules) showTariff(holder, refresh);
+  if (state.rules) showTariff(holder, own, refresh);
   const ids = new Set(state.devices.map((device) => device.id));
   for (const [id, card] of cards) {
     if (!ids.has(id)) {

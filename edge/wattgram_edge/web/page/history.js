@@ -55,10 +55,11 @@ export class History {
 
   draw() {
     if (!this.data) return;
-    const { title, steps, total, recent, has_earlier } = this.data, { unit, currency } = this;
+    const { title, steps, total, recent, has_earlier, note } = this.data, { unit, currency } = this;
     const days = Math.max(1, Math.round(recent.hours / 24));
     const saved = recent.saved === null ? "" : `${saving(recent.saved, currency)} in ${days > 1 ? `the last ${days} days` : "a day"}`;
-    write(this.card.querySelector(".saved"), saved && `${saved}: an estimate, against a thermostat on the same tariff.`);
+    write(this.card.querySelector(".saved"), saved && `${saved}: an estimate, against a thermostat on the same tariff${note ? ", from simulated days" : ""}.`);
+    write(this.part(".note"), note);
     write(this.part(".title"), title);
     this.part(".earlier").setAttribute("aria-disabled", !has_earlier);
     this.part(".later").setAttribute("aria-disabled", !this.back);

@@ -23,7 +23,7 @@ function periodFields(period) {
     group("row", field("From", "from", clock(period.from), { type: "time" }), field("To", "to", clock(period.to), { type: "time" })),
     ticks("Days", "days", ALL_DAYS.map((day) => [day, capital(day)]), period.days ?? ALL_DAYS),
     ticks("Months", "months", MONTHS.map((each) => [each, month(each)]), period.months ?? MONTHS),
-    group("row", field("Price for a kWh", "per_kwh", figure(period.per_kwh), PRICE)),
+    group("row", field("Price in this period", "per_kwh", figure(period.per_kwh), PRICE)),
   ];
 }
 
@@ -71,8 +71,8 @@ class Tariff {
     zone.lastChild.setAttribute("list", zones.id);
     zones.append(...Intl.supportedValuesOf("timeZone").map((name) => new Option(name)));
     this.form.append(
-      group("row", field("Usual price for a kWh", "usual", "", PRICE), field("Export price", "export", "", PRICE)),
-      group("row", field("Currency, such as EUR", "currency", "", { maxLength: 3 }), zone, zones),
+      group("row", field("Price for a kWh", "usual", "", PRICE), field("Export price", "export", "", PRICE)),
+      group("row", field("Currency", "currency", "", { maxLength: 3, placeholder: "EUR" }), zone, zones),
       element("p", "Where periods overlap, the last one holds. On a holiday, only those with Holiday ticked do.", "faint"),
       this.periods.root,
       this.holidays.root,
@@ -157,7 +157,10 @@ class Tariff {
 
 let made = null;
 
-export function showTariff(after, refresh) {
+// Under a household's `own` devices, and above the operator's long list of them.
+export function showTariff(devices, own, refresh) {
   made ??= new Tariff(Object.assign(element("details", "", "card"), { id: "tariff" }), refresh);
-  if (!made.root.isConnected) after.after(made.root);
+  if (made.root.isConnected) return;
+  if (own) devices.after(made.root);
+  else devices.parentNode.before(made.root);
 }

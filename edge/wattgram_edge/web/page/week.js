@@ -53,7 +53,7 @@ export class Week {
       this.saved.replaceChildren(...device.week.map((step) => element("li", line(step))));
     }
     this.key = key;
-    const times = [...new Set(device.week.map((step) => step.at))];
+    const times = [...new Set(device.week.map((step) => step.at))].sort();
     const brief = room ? `${device.week.length} time${device.week.length > 1 ? "s" : ""}` : `hot by ${times.join(", ")}`;
     write(this.root.querySelector("summary span"), `: ${times.length ? brief : "none"}`);
     const aim = `For ${mode === "cool" ? "cooling" : "heating"}. Each set point holds until the next time.`;
