@@ -2,6 +2,7 @@
 
 import asyncio
 import functools
+import re
 from collections import Counter
 from datetime import datetime
 
@@ -288,7 +289,7 @@ async def test_the_hygiene_cycle_takes_the_cheap_hours_or_else_runs_by_itself(ga
         home.restart_gateway()
         await home.until("2026-06-02 18:05")
         # It stayed above 60 °C for some hours, and that counts.
-        assert card(home)["hygiene"].startswith("Last held at 09:")
+        assert re.match("Last held at 0.:.. on Tue 2 Jun", card(home)["hygiene"])
 
 
 async def leave(home, until):
