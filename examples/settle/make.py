@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+LABEL = "# Synthetic: made up by make.py, and not measured."
 FIRST = datetime(2026, 1, 5, tzinfo=ZoneInfo("America/New_York"))
 DAYS, HOMES, OTHERS, EVENT_DAYS = 19, 6, 40, (14, 16, 18)
 EVENT, BEFORE, AFTER = slice(34, 40), slice(31, 34), slice(40, 44)
@@ -39,12 +40,12 @@ def write(folder: Path) -> float:
     _table(folder / "synthetic-control.csv", ["Total"], kwh[:, HOMES:].sum(axis=1, keepdims=True))
     starts = (FIRST + timedelta(day, hours=17) for day in EVENT_DAYS)
     rows = [f"peak-{start:%d},{start.isoformat(timespec='minutes')},3h\n" for start in starts]
-    (folder / "synthetic-events.csv").write_text("event,start,end\n" + "".join(rows))
+    (folder / "synthetic-events.csv").write_text(f"{LABEL}\nevent,start,end\n" + "".join(rows))
     return true_kwh
 
 
 def _table(path: Path, names: list[str], kwh: np.ndarray) -> None:
-    lines = [",".join(["time", *(f"{name} (kWh)" for name in names)])]
+    lines = [LABEL, ",".join(["time", *(f"{name} (kWh)" for name in names)])]
     for number, row in enumerate(kwh):
         time = FIRST + timedelta(minutes=30 * number)
         lines.append(",".join([time.isoformat(timespec="minutes"), *(f"{v:.2f}" for v in row)]))

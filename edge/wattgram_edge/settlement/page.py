@@ -1,10 +1,11 @@
 """A statement as a page, and as lines for a terminal."""
 
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 
+from wattgram_edge.report.origin import file_text, is_synthetic, repeating
 from wattgram_edge.report.page import Block, Table, write_page
+from wattgram_edge.settlement.sources import is_database
 from wattgram_edge.settlement.statement import Amounts, SiteEvent, Statement
 from wattgram_edge.verification.output import printable
 from wattgram_protocols.mqtt.records import Mark
@@ -17,7 +18,7 @@ _METHODS = {
     "control": "a control group",
 }
 _MARKS = {
-    Mark.METERED: "Metered energy was measured.",
+    Mark.METERED: "Metered energy is from a meter.",
     Mark.NAMEPLATE: "Nameplate energy is a device's rating times the time that it was switched on.",
     Mark.FILLED: "Filled energy was counted by a board while its gateway was away, and is spread"
     " evenly over that time.",
@@ -37,9 +38,16 @@ def lines(statement: Statement) -> list[str]:
     return [printable(line) for line in text]
 
 
-def write_statement(statement: Statement, path: Path, command: str) -> None:
+def write_statement(
+    statement: Statement, path: Path, files: Sequence[Path], words: Sequence[str]
+) -> None:
+    """`files` are the inputs, and `words` the command's."""
     view, some = _View(statement), bool(statement.parts)
+    synthetic = ", ".join(file.name for file in files if is_synthetic(file))
+    # A gateway's database changes by the minute, so its hash would say nothing.
+    inputs = [str(file) if is_database(file) else file_text(file) for file in files]
     sections: dict[str, Sequence[Block]] = {
+        "": [f"These inputs are synthetic, and not measured: {synthetic}."] * bool(synthetic),
         "Missing sites": [f"{why}." for why in statement.missing],
         "By event": [view.events()] * some,
         "By site": [view.sites()] * some,
@@ -47,9 +55,10 @@ def write_statement(statement: Statement, path: Path, command: str) -> None:
         "Baselines": [view.bases()] * some,
         "How to read this": view.terms(),
         "Notes": statement.notes,
-        "To repeat it": [f"Wattgram {version('wattgram')}: {command}"],
+        "To repeat it": [*(f"Read: {each}." for each in inputs), *repeating(words)],
     }
-    write_page(path, view.title(), view.verdict(), sections)
+    doubtful = statement.missing or not all(part.settled for part in statement.parts)
+    write_page(path, view.title(), view.verdict(), sections, "undecided" if doubtful else None)
 
 
 class _View:
@@ -155,7 +164,7 @@ class _View:
         paid = [f"Payment {self._rules.currency}".strip()] * (self._rules.rate is not None)
         heads = first, "Baseline kWh", "Used kWh", "Reduction kWh", "Credited kWh", *paid, "Energy"
         settled = any(part.settled for part in self._statement.parts)
-        return Table(heads, [*rows, ("Total", *self._cells([(self._total, settled)]))])
+        return Table(heads, [*rows, ("Total", *self._cells([(self._total, settled)]))], total=True)
 
     def _cells(self, parts: Sequence[tuple[Amounts, bool]]) -> list[str]:
         total = Amounts.total(amounts for amounts, _ in parts)

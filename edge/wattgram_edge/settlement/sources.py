@@ -24,7 +24,7 @@ from wattgram_protocols.files.reader import read_meters, user_zone
 from wattgram_protocols.files.series import ReadOptions
 from wattgram_protocols.mqtt.records import LogLine, Mark, PastShed
 
-__all__ = ["Database", "MeterFile", "SiteFacts", "Source", "open_file", "zone_named"]
+__all__ = ["Database", "MeterFile", "SiteFacts", "Source", "is_database", "open_file", "zone_named"]
 
 _MOST_NOTES = 10
 
@@ -53,11 +53,14 @@ class Source(Protocol):
 
 
 def open_file(path: Path, options: ReadOptions) -> "Database | MeterFile":
-    if path.is_file():
-        with path.open("rb") as file:
-            if file.read(16) == b"SQLite format 3\0":
-                return Database(path)
-    return MeterFile(path, options)
+    return Database(path) if is_database(path) else MeterFile(path, options)
+
+
+def is_database(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(16) == b"SQLite format 3\0"
 
 
 def zone_named(name: str | None) -> tzinfo | None:

@@ -162,5 +162,6 @@ def test_the_example_settles_near_its_truth(tmp_path):
         assert column(files["households"], "household") == [f"Flat {n}" for n in range(1, 7)]
         reduction_kwh = sum(map(float, column(files["events"], "reduction_kwh")))
         assert reduction_kwh == pytest.approx(true_kwh, rel=0.1)
+    assert "inputs are synthetic" in (tmp_path / "statement/statement.html").read_text()
     listed = (tmp_path / "statement/events.csv").rename(tmp_path / "listed.csv")
     assert settled(tmp_path, EXAMPLE / homes, "--events", listed, *words) == files

@@ -2,7 +2,6 @@
 
 import argparse
 import re
-import shlex
 import sys
 from datetime import date
 from decimal import Decimal, InvalidOperation
@@ -97,7 +96,8 @@ async def _settle(args: argparse.Namespace, rules: "Rules") -> "Statement":
     if args.out:
         args.out.mkdir(parents=True, exist_ok=True)
         tables.write_tables(statement, args.out)
-        page.write_statement(statement, args.out / "statement.html", _command(args.command_line))
+        words = _without_password(args.command_line)
+        page.write_statement(statement, args.out / "statement.html", _inputs(args), words)
         (args.out / "intervals.csv").unlink(missing_ok=True)
         if args.intervals:
             await tables.write_intervals(statement, databases, args.out / "intervals.csv")
@@ -119,9 +119,9 @@ def _check(args: argparse.Namespace) -> None:
         raise InputError(f"--out {args.out} is a file. Name a folder")
     written = "statement", "events", "sites", "households", "instructions", "intervals"
     ours = (args.out / "statement.html").exists()
+    inputs = {path.resolve() for path in _inputs(args)}
     for path in (args.out / f"{name}.csv" for name in written):
-        inputs = (*args.files, *args.control, *filter(None, [args.events]))
-        if path.exists() and (not ours or any(path.resolve() == each.resolve() for each in inputs)):
+        if path.exists() and (not ours or path.resolve() in inputs):
             raise InputError(f"the statement would replace {path}. Give --out another folder")
 
 
@@ -135,6 +135,8 @@ def _rules(args: argparse.Namespace) -> "Rules":
     for line, cells in read_list(args.events, "start", EVENT_COLUMNS) if args.events else ():
         if "end" not in cells:
             raise InputError(f"{args.events}: line {line} has no end. Give a time, or such as 3h")
+        if "/" in cells["start"] + cells["end"]:
+            raise InputError(f"{args.events}: line {line}: write times like 2026-01-14 17:00")
         events.append(GivenEvent(f"{cells['start']}/{cells['end']}", cells.get("event", "")))
     start, end = args.month or (args.start, args.end)
     return Rules(
@@ -153,13 +155,17 @@ def _rules(args: argparse.Namespace) -> "Rules":
     )
 
 
-def _command(words: list[str]) -> str:
+def _inputs(args: argparse.Namespace) -> list[Path]:
+    return [*args.files, *args.control, *filter(None, [args.events])]
+
+
+def _without_password(words: list[str]) -> list[str]:
     """A statement is handed on, so it must not show the broker's password."""
     shown: list[str] = []
     for before, word in zip(["", *words], words, strict=False):
         if before != "--password" and word.partition("=")[0] != "--password":
             shown.append(re.sub(r"://[^/]*@", "://", word))
-    return shlex.join(["wattgram", *shown])
+    return shown
 
 
 def _month(text: str) -> tuple[str, str]:
