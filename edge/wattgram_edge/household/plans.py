@@ -24,6 +24,7 @@ from wattgram_protocols.link import messages
 EVERY_S = 20.0
 """How often to call `Plans.carry_out`."""
 
+_PER_TURN = 100
 _ROOM_RETURN_S = 4 * 3600.0
 _RETURN_WITHIN_S = 12 * 3600.0
 _LONGEST_AWAY_S = 366 * 86_400
@@ -88,14 +89,18 @@ class Plans:
         async with self._round:
             timing, guard = Timing(self._site, now), self._site.levers.guard
             self._room_w, sending = guard.limit_room_w(), []
-            for id in {*self._household.names(), *guard.filling} if only is None else [only]:
+            ids = {*self._household.names(), *guard.filling} if only is None else {only}
+            for count, id in enumerate(ids, 1):
+                if count % _PER_TURN == 0:
+                    # A large site's boards are answered in between.
+                    await asyncio.sleep(0)
                 key, board = self._household.key(id), self._site.roster.boards.get(id)
                 last = self.fills.pop(key, None)
                 guard.filling.pop(id, None)
                 if not (board and board.kind.is_thermal and isinstance(id, bytes)):
                     continue
                 if wishes := self._due(key, board, timing, now):
-                    sending.append(self._send(id, wishes))
+                    sending.append(asyncio.create_task(self._send(id, wishes)))
                 if fill := self._fill(key, board, last, timing, now):
                     self.fills[key] = fill
                     if fill.is_under_way:

@@ -28,6 +28,7 @@ def test_entering_one_starts_the_savings_and_removing_it_ends_them(tmp_path):
                 ({"timezone": "Mars/Olympus"}, "is not a time zone"),
                 ({"periods": [{"per_kwh": 1, "from": "16:10"}]}, "row 1: from: must be on a quar"),
                 ({"per_kwh": None}, "usual price"),
+                ({"periods": [{"per_kwh": 1, "to": "9" * 20 + ":00"}]}, "24-hour clock"),
                 ({"holidays": ["2030-02-30"]}, "holidays: row 1"),
             ):
                 status, text = await call(url, FLAT | wrong)

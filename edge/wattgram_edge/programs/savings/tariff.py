@@ -21,7 +21,7 @@ def _clock(value: object) -> time:
         if isinstance(value, str):
             hour, minute, *second = map(int, value.split(":"))
             value = time(0) if (hour, minute) == (24, 0) else time(hour, minute, sum(second))
-    except ValueError:
+    except (ValueError, OverflowError):
         pass
     if not isinstance(value, time) or value.tzinfo:
         raise ValueError('must be a time on the 24-hour clock, such as "16:30"')
