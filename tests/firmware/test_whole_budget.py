@@ -117,7 +117,7 @@ def test_it_all_fits_and_idle_turns_allocate_nothing(tmp_path, link):
             settings |= {"lower_probe": "28ff641e0f000034", "upper_probe": "28ff93a70d00008e"}
             board.stdin.write(f"load {json.dumps(settings)}\r".encode())
             assert (await answer(board))["ok"]
-            await use_console(board, Wishes(boards, patience_s=20), site)
+            await use_console(board, Wishes(boards, patience_s=20, with_tail=True), site)
             return share, await answer(board)
 
     with SharedBus() as wire:

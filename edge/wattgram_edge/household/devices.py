@@ -124,7 +124,7 @@ class Household:
         self._boards = boards
         self._roster = roster
         self._modbus = modbus
-        self._wishes = Wishes(boards)
+        self._wishes = Wishes(boards, with_tail=True)
         self.clock = Clock()
         self.events: PeakEvents | None = None
         self._known: dict[bytes, _Known] = {}

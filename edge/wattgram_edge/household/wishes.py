@@ -42,7 +42,11 @@ class Outcome:
 class Wishes:
     """One for each gateway. A wish is sent every `repeat_s`, for at most `patience_s`."""
 
-    def __init__(self, boards: Boards, repeat_s: float = 0.5, patience_s: float = 10) -> None:
+    def __init__(
+        self, boards: Boards, repeat_s: float = 0.5, patience_s: float = 10, with_tail: bool = False
+    ) -> None:
+        """Only `with_tail` does an outcome have the fields after `most_mc`."""
+        self._ending = bytes((wishes.WITH_TAIL,)) if with_tail else b""
         self._boards = boards
         self._repeat_s = repeat_s
         self._patience_s = patience_s
@@ -98,8 +102,7 @@ class Wishes:
 
     async def _deliver(self, board_id: bytes, subject: int, amount: int) -> bytes:
         number = self._number = self._number % _LARGEST + 1
-        wish = struct.pack(wishes.WISH_LAYOUT, wishes.WISH, number, subject, amount)
-        wish += bytes((wishes.WITH_TAIL,))
+        wish = struct.pack(wishes.WISH_LAYOUT, wishes.WISH, number, subject, amount) + self._ending
         answered: asyncio.Future[bytes] = asyncio.get_running_loop().create_future()
         self._waiting[board_id, number] = answered
         try:
