@@ -101,8 +101,8 @@ def by_control(hours: Energy, control: Energy) -> Baseline:
 def _need(days: int, fewest: int) -> None:
     if days < fewest:
         raise NoBaselineError(
-            f"The {REACH_DAYS} days before it have {days} like days with a record and no event,"
-            f" and it needs {fewest}."
+            f"It needs {fewest} like days with a record and no event, and the {REACH_DAYS} days"
+            f" before it have {days}."
         )
 
 

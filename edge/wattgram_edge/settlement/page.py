@@ -92,7 +92,7 @@ class _View:
                 text += f" {f'{total.payment:,} {self._rules.currency}'.strip()} is due."
             every = [line for part in statement.parts for line in part.lines]
             if unsettled := sum(not line.settled for line in every):
-                text += f" {unsettled:,} of its {_count(len(every), 'line')} could not be settled."
+                text += f" Not settled: {unsettled:,} of {len(every):,} households' events."
         if statement.missing:
             text = f"Incomplete: {_count(len(statement.missing), 'site')} did not answer. {text}"
         return text
@@ -121,7 +121,9 @@ class _View:
         for (site, name), own in self._statement.by_household().items():
             label = f"{site}: " * (several and site != name) + (name or _WHOLE_SITE)
             notes = [line.note for line in own if line.note]
-            label += "".join(f"; {note} ({notes.count(note)})" for note in dict.fromkeys(notes))
+            label += "".join(
+                f" ({_count(notes.count(note), 'event')}: {note})" for note in dict.fromkeys(notes)
+            )
             rows.append((label, *self._cells([(line.amounts, line.settled) for line in own])))
         return self._table("Household", rows)
 

@@ -122,6 +122,7 @@ def _errors(settled_kwh: Floats, true_kwh: Floats) -> dict[str, Any]:
     return {
         "events": int(known.sum()),
         "reduction_kwh": float(settled_kwh[known].sum()),
+        "event_errors_kwh": errors_kwh.round(1).tolist(),
         "error": float(errors_kwh.sum() / true_kwh.sum()),
         "mean_event_error": float(np.abs(errors_kwh).sum() / true_kwh.sum()),
         "worst_event_error": float(np.abs(errors_kwh).max() / true_kwh.mean()),

@@ -130,7 +130,7 @@ def test_too_few_days_leave_an_event_unsettled_and_say_so(tmp_path, capsys):
     path = meters(tmp_path / "homes.csv", home=usual)
     (row,) = settled(tmp_path, path, "--event=2025-02-19T17:00/2h")["events"]
     assert (row["reduction_kwh"], row["unsettled_kwh"]) == ("", "4.000")
-    assert "have 2 like days with a record and no event, and it needs 3" in capsys.readouterr().out
+    assert "the 45 days before it have 2." in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
