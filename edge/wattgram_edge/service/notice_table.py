@@ -40,7 +40,8 @@ def add_notices(database: sqlite3.Connection, rows: Iterable[NoticeRow]) -> None
     database.executemany(f"INSERT INTO notices ({_COLUMNS}) VALUES ({places})", rows)
     database.execute(
         "DELETE FROM notices"
-        " WHERE op != 'shed' AND number <= (SELECT max(number) FROM notices) - ?",
+        " WHERE (op != 'shed' OR outcome = 'refused')"
+        " AND number <= (SELECT max(number) FROM notices) - ?",
         (_MOST_OTHERS,),
     )
 

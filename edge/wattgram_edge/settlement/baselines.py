@@ -2,6 +2,8 @@
 
 Days and adjustments are chosen for a whole site. Choosing each home's own highest days would
 favour its luck, and the homes' baselines would not add up to the site's.
+
+The first column of each `Energy` is the event, and the others are the days to compare it with.
 """
 
 from collections.abc import Sequence
@@ -16,7 +18,7 @@ from wattgram_edge.verification.savings import FEWEST_DAYS, MOST_DAYS, line_weig
 from wattgram_edge.verification.trace import Floats
 from wattgram_protocols.mqtt.records import RecordedForecast
 
-__all__ = ["Baseline", "NoBaselineError", "by_control", "by_days", "by_forecast"]
+__all__ = ["Baseline", "NoBaselineError", "by_control", "by_days", "by_forecast", "lacks_shares"]
 
 # A day serves as a guide if it has a record of about as many devices as the event has.
 _LEAST_ALIKE = 0.8
@@ -35,11 +37,13 @@ class Baseline(NamedTuple):
     """Sentences that say how it was found."""
 
 
-def by_forecast(hours: Energy, forecast: RecordedForecast | None, rules: Rules) -> Baseline:
-    """The site's forecast is shared out by what each household usually draws in those hours.
+def lacks_shares(hours: Energy) -> bool:
+    """Whether there are too few like days to share a forecast out among these households."""
+    return len(hours.households) > 1 and len(_whole_days(hours)) < _FEWEST_LIKE_DAYS
 
-    In each function here, the first column of `hours` is the event and the others are like days.
-    """
+
+def by_forecast(hours: Energy, forecast: RecordedForecast | None, rules: Rules) -> Baseline:
+    """The site's forecast is shared out by what each household draws in the other periods."""
     if forecast is None or not forecast.devices:
         raise NoBaselineError("No forecast was recorded before it. Try --baseline days.")
     days = _whole_days(hours)[: rules.of_days]
@@ -53,7 +57,7 @@ def by_forecast(hours: Energy, forecast: RecordedForecast | None, rules: Rules) 
     if forecast.learned_days < 1:
         basis += " That is little more than a typical day."
     if len(shares) > 1 and not mean > 0:
-        basis += " With no like day on record, each device has an equal share."
+        basis += " With no earlier day on record, each device has an equal share."
     if forecast.program not in _LEFT_ALONE:
         basis += f" It is for plain thermostats, though the site was following {forecast.program}."
     return Baseline(forecast.kw / forecast.devices * shares * hours.devices[:, 0], basis)

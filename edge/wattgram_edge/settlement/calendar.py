@@ -20,6 +20,7 @@ __all__ = ["REACH_DAYS", "Calendar", "Plan"]
 REACH_DAYS = 45
 """How far back a like day may be."""
 
+_DAY_S = 86_400
 _ADJUSTMENT_S = 3 * 3600
 # Read beyond the days that are needed, in place of any that turn out to have no record.
 _SPARE_DAYS = 5
@@ -37,6 +38,8 @@ class Plan:
     hours: list[Period]
     before: list[Period]
     """The hours of the same-day adjustment. Empty if there is to be none."""
+    week: list[Period]
+    """The whole days before it, which stand in for like days in sharing out a forecast."""
     notes: tuple[str, ...]
 
 
@@ -101,7 +104,9 @@ class Calendar:
         earlier = [
             (at_s - round(lead_s), at_s - round(lead_s) + _ADJUSTMENT_S) for at_s, _ in periods
         ]
-        return Plan(event, periods, earlier if adjusts else [], tuple(notes))
+        midnight_s = periods[0][0] // _DAY_S * _DAY_S
+        week = [(midnight_s - day * _DAY_S, midnight_s - (day - 1) * _DAY_S) for day in range(1, 8)]
+        return Plan(event, periods, earlier if adjusts else [], [periods[0], *week], tuple(notes))
 
     def is_disturbed(self, period: Period) -> bool:
         return any(_meet(Span(*period), span) for _, span in self.disturbed)
@@ -115,7 +120,7 @@ class Calendar:
                 raise InputError(
                     f"two events overlap at {clock.text(span.start_s)}. Give them as one"
                 )
-            if span.length_s > 86_400:
+            if span.length_s > _DAY_S:
                 raise InputError(f"the event at {clock.text(span.start_s)} lasts more than a day")
             event = PastShed(
                 id=id or f"{self._local(span.start_s):%Y-%m-%dT%H:%M}",

@@ -48,9 +48,9 @@ async def settle(
     every = [period for each in plans.values() for plan in each for period in plan.hours]
     control = await _Readings.of(controls, every) if controls else None
     for source, calendar in calendars.items():
-        name, periods = calendar.site.name, (p for x in plans[source] for p in x.hours + x.before)
+        name = calendar.site.name
         try:
-            readings = await _Readings.of([source], periods)
+            plans[source], readings = await _read(source, plans[source], rules)
             if logs:
                 statement.logs[name] = await source.log(
                     calendar.period.start_s, calendar.period.end_s
@@ -84,6 +84,25 @@ class _Readings:
         households, *arrays = self._energy
         columns = [self._columns[period] for period in periods]
         return Energy._make((households, *(np.take(each, columns, axis=1) for each in arrays)))
+
+
+async def _read(source: Source, plans: list[Plan], rules: Rules) -> tuple[list[Plan], _Readings]:
+    """A programme with an event on every weekday has no like days. An event moves energy within
+    a day, so whole days then say how a site's forecast is shared. Returns the plans to follow.
+    """
+    readings = await _Readings.of([source], (p for plan in plans for p in plan.hours + plan.before))
+    if rules.baseline != "forecast":
+        return plans, readings
+    note = "It has too few like days, so shares go by the week before it."
+    chosen = [
+        replace(plan, hours=plan.week, notes=(note, *plan.notes))
+        if baselines.lacks_shares(readings.over(plan.hours))
+        else plan
+        for plan in plans
+    ]
+    if chosen != plans:
+        readings = await _Readings.of([source], (p for plan in chosen for p in plan.hours))
+    return chosen, readings
 
 
 def _miss(statement: Statement, source: Source, error: InputError) -> None:

@@ -8,6 +8,7 @@ import pytest
 
 from support.recorded_site import RecordedSite, column, settled
 from wattgram_edge.service import database as databases
+from wattgram_edge.service.usage_table import UsageRow
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.energy import Count
@@ -216,6 +217,23 @@ def test_an_event_of_a_few_minutes_on_a_new_gateway_is_settled_roughly(site, tmp
     (row,) = statement(site, tmp_path)["sites"]
     assert float(row["used_kwh"]) == pytest.approx(0.2, abs=0.002)
     assert "typical day" in row["basis"] and "rough" in row["basis"]
+
+
+def test_with_an_event_every_day_households_share_the_forecast_by_their_days(tmp_path):
+    site = RecordedSite(tmp_path / "gateway.db", f"{DAY}16:00Z", {"a/1": 0, "a/2": 0, "b": 0})
+    midnight_s = int(site.clock.utc_s) // 86_400 * 86_400
+    for hour_s in range(midnight_s - 2 * 86_400, midnight_s, 3600):
+        for device, wh in ("a/1", 10), ("a/2", 20), ("b", 90):
+            for quarter in range(4):
+                row = UsageRow(hour_s, device, 900, wh, marks=1)
+                site.core.store.put_usage(row.as_quarter(quarter))
+    site.ask(id="peak", **EVENT)
+    site.live(140)
+    files = statement(site, tmp_path, "--exclude=2024-01-08", "--exclude=2024-01-09")
+    site.close()
+    (whole_kwh,) = map(float, column(files["events"], "baseline_kwh"))
+    shares = [float(kwh) / whole_kwh for kwh in column(files["households"], "baseline_kwh")]
+    assert shares == pytest.approx([0.25, 0.75], abs=0.002)
 
 
 def test_a_released_database_is_refused_and_left_as_it_is(tmp_path, capsys):

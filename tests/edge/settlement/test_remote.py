@@ -1,4 +1,4 @@
-"""Settles running gateways through a real broker."""
+"""Settles real gateways, most of them through a real broker."""
 
 import asyncio
 import json
@@ -6,13 +6,17 @@ import time
 
 import pytest
 
+from support.console_rig import Rig
+from support.fake_hardware import FakeHardware
 from support.home import home
 from support.mosquitto import Mosquitto
 from support.recorded_site import column, settled
-from support.services import listening, until
+from support.services import gateway_config, listening, until
 from wattgram_edge.coordinator import Coordinator, CoordinatorConfig
+from wattgram_edge.gateway import Gateway
 from wattgram_edge.service import records
 from wattgram_edge.service.usage_table import DeviceRow, UsageRow
+from wattgram_firmware.udp import Udp
 from wattgram_protocols.mqtt.operations import request_from
 
 pytestmark = [pytest.mark.slow, pytest.mark.waits]
@@ -99,3 +103,41 @@ def test_many_pages_give_the_same_statement_as_the_database(tmp_path, monkeypatc
     assert len(asked["statement"]) == 8 and all(column(asked["statement"], "reduction_kwh"))
     assert len(asked["instructions"]) == 18
     assert sum(bool(answer["result"].get("next")) for answer in answers) > 3
+
+
+def test_the_whole_firmware_fills_a_real_gateways_restart(tmp_path, monkeypatch):
+    monkeypatch.setattr("wattgram_edge.household.usage._EVERY_S", 0.5)
+    hardware, key = FakeHardware(), bytes(range(16))
+    hardware.meter_w = 4500
+
+    async def scenario():
+        async with Gateway(config := gateway_config(tmp_path)) as gateway:
+            await gateway.enrol(hardware.id, key, "Tank")
+            hardware.transport = Udp(*gateway.address)
+            rig = Rig(f"{tmp_path}/", hardware=hardware)
+            assert rig.ask("load " + json.dumps({"key": key.hex()}))["ok"]
+            board = asyncio.create_task(rig.app.run())
+            tallies = gateway._homes.usage._outages._tallies
+            await until(lambda: any(tally.count for tally in tallies.values()))
+        before_wh, began_s = rig.app.wh, time.time()
+        await until(lambda: rig.app.wh > before_wh + 10)
+        rig.app.loop.controller.reporter.unanswered = 3
+        listen = "{}:{}".format(*gateway.address)
+        async with Gateway(config.model_copy(update={"listen": listen})) as gateway:
+            usage = gateway._homes.usage
+            await until(
+                lambda: any(
+                    each.count and not each.gap and each.rated_w
+                    for each in usage._outages._tallies.values()
+                )
+            )
+        board.cancel()
+        hardware.transport.close()
+        return time.time() - began_s
+
+    away_s = asyncio.run(scenario())
+    rows = settled(tmp_path, tmp_path / "home.db", "--intervals")["intervals"]
+    assert any("filled" in marks for marks in column(rows, "marks"))
+    assert set(column(rows, "household")) == {"Tank"}
+    unwatched_wh = sum(1000 * float(r["kwh"]) - 1.25 * int(r["watched_s"]) for r in rows)
+    assert 5 < unwatched_wh < 1.25 * away_s + 3
