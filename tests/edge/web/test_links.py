@@ -3,11 +3,16 @@
 import asyncio
 import json
 import time
+from datetime import UTC, datetime, timedelta
+
+import pytest
 
 from support.home import home
-from support.services import gateway_config
+from support.services import gateway_config, until
 from support.web_client import OPERATOR, call, device, guarded, make_link
 from wattgram_edge.gateway import Gateway
+from wattgram_edge.household.week import DAYS
+from wattgram_protocols.link import messages
 
 
 async def names(link):
@@ -87,3 +92,22 @@ def test_a_change_that_arrives_late_is_not_made_and_a_search_forgives(tmp_path):
                 assert [each["name"] for each in state["devices"]] == [name]
 
     asyncio.run(scenario())
+
+
+@pytest.mark.slow
+@pytest.mark.waits
+def test_a_time_that_is_near_closes_the_relay_with_a_packet_and_again_after_a_restart(tmp_path):
+    week = [{"days": DAYS, "at": f"{datetime.now(UTC) + timedelta(minutes=20):%H:%M}"}]
+    config = {"tariff": {"timezone": "UTC"}, "packets": {"heartbeat_s": 2}}
+
+    async def scenario(first):
+        async with home(tmp_path, ["Tank"], **config) as (gateway, (heater,)):
+            if first:
+                assert (await call(f"{gateway.dashboard}{device(1)}/plan", {"week": week}))[
+                    0
+                ] == 204
+            await until(lambda: heater.reading.on)
+            assert heater.reading.reason == messages.PACKET
+
+    for first in True, False:
+        asyncio.run(scenario(first))
