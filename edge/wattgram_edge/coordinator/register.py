@@ -25,13 +25,14 @@ _log = logging.getLogger(__name__)
 
 
 class _Last(BaseModel):
-    """A gateway's last batch, at a Unix time."""
+    """A gateway's last batch, at a Unix time, and the address of its page."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
     heard_s: float
     devices: int
     power_kw: float
+    page: str | None = None
 
 
 _SAVED = TypeAdapter(dict[str, _Last])
@@ -61,11 +62,16 @@ class Register:
 
     def hear_batch(self, now: Now, name: str, batch: Batch) -> None:
         self._has_news |= name not in self._last
-        self._last[name] = _Last(heard_s=now.utc_s, devices=batch.devices, power_kw=batch.power_kw)
+        page = self._last[name].page if name in self._last else None
+        self._last[name] = _Last(
+            heard_s=now.utc_s, devices=batch.devices, power_kw=batch.power_kw, page=page
+        )
 
     def hear_status(self, name: str, status: Status) -> None:
         if name in self._last:
             self._statuses[name] = status
+            if status.online:
+                self._last[name].page = status.page if len(status.page or "") <= 300 else None
 
     def review(self, now: Now) -> None:
         """Call about once a second."""
@@ -121,7 +127,7 @@ class Register:
                     power_kw=last.power_kw if last else 0.0,
                     totals=totals,
                     status=status if totals and status and status.online else None,
-                    is_listed=self._listed is not None,
+                    page=last.page if last else None,
                 )
             )
         return rows

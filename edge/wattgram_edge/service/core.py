@@ -73,6 +73,7 @@ class Core:
         self.leads: Callable[[], bool] = lambda: True
         """A standby carries out requests, and says nothing."""
         history = config.history
+        self.history_step_s = history.step_s
         self.store = Store(
             config.database,
             "gateway" if isinstance(decisions, Site) else "coordinator",

@@ -150,4 +150,8 @@ class Delivery:
             # With no amount, the promise is what the answer said to expect.
             asked_kw = baseline_kw * (event.expected_kw or 0) / event.baseline_kw
         other_kw = (status.other_kw or 0) if isinstance(self._decisions, Site) else 0
-        yield self._amount(status, "shed", asked_kw, baseline_kw - status.power_kw + other_kw)
+        gap = self._amount(status, "shed", asked_kw, baseline_kw - status.power_kw + other_kw)
+        if not (event and event.reduce_kw):
+            # A small site's forecast is less than one device, which must run now and then.
+            gap = gap._replace(allowed_kw=max(gap.allowed_kw, self._decisions.largest_kw))
+        yield gap

@@ -26,6 +26,8 @@ class _Sample(NamedTuple):
     frequency_hz: float | None
     baseline_kw: float | None
     withheld_kw: float
+    is_known: bool
+    """False while a coordinator hears no gateway."""
 
 
 class Score(NamedTuple):
@@ -51,14 +53,19 @@ class Recent:
             self._following, self._since_s = following, now.monotonic_s
             self._score = -math.inf, None
         if not self._samples or now.monotonic_s - self._samples[-1].at_s >= _EVERY_S:
-            values = (getattr(status, name) for name in _Sample._fields[1:-1])
+            values = (getattr(status, name) for name in _Sample._fields[1:-2])
             withheld_kw = (status.shed_kw or 0) - (status.absorbed_kw or 0)
-            self._samples.append(_Sample._make((now.monotonic_s, *values, withheld_kw)))
+            is_known = status.gateways != 0
+            self._samples.append(_Sample._make((now.monotonic_s, *values, withheld_kw, is_known)))
 
     def rows(self, now: Now, span_s: float) -> list[tuple[float | None, ...]]:
         """Seconds from now, then the power, reference, limit and frequency."""
         return [
-            (round(sample.at_s - now.monotonic_s, 1), *sample[1:5])
+            (
+                round(sample.at_s - now.monotonic_s, 1),
+                sample.power_kw if sample.is_known else None,
+                *sample[2:5],
+            )
             for sample in self._samples
             if now.monotonic_s - sample.at_s <= span_s
         ]
@@ -71,7 +78,7 @@ class Recent:
 
     def _work_out_score(self) -> Score | None:
         followed: list[tuple[float, float, float, float | None]] = []
-        for at_s, power_kw, reference_kw, _, _, baseline_kw, withheld_kw in self._samples:
+        for at_s, power_kw, reference_kw, _, _, baseline_kw, withheld_kw, _ in self._samples:
             if reference_kw is None or at_s < self._since_s:
                 followed = []
             else:

@@ -59,6 +59,10 @@ class Uplink:
         self._client: Connection | None = None
 
     @property
+    def has_broker(self) -> bool:
+        return self._broker is not None
+
+    @property
     def connected(self) -> bool:
         return self._client is not None
 

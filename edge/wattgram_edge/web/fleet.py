@@ -25,8 +25,7 @@ class GatewayRow(NamedTuple):
     power_kw: float
     totals: Totals | None
     status: Status | None
-    is_listed: bool
-    """Whether the coordinator's file names it."""
+    page: str | None
 
     @property
     def is_held(self) -> bool:
@@ -54,7 +53,8 @@ class GatewayRow(NamedTuple):
             "totals": self.totals and self.totals._asdict(),
             "status": status and status.model_dump(exclude={"instructions", "page"}),
             "is_held": self.is_held,
-            "page": status and _web_address(status.page),
+            "short_kw": self.short_kw,
+            "page": _web_address(self.page),
         }
 
 

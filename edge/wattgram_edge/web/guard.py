@@ -10,7 +10,7 @@ from aiohttp.typedefs import Handler
 
 from wattgram_edge.service.web_config import is_loopback
 
-__all__ = ["HEADERS", "Guard"]
+__all__ = ["HEADERS", "Guard", "user_of"]
 
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'; "
@@ -51,7 +51,7 @@ class Guard:
         forgiven_s = max(now, self._forgiven_s.get(request.remote, now))
         if forgiven_s - now > (_FREE_GUESSES - 1) * _GUESS_EVERY_S:
             raise web.HTTPTooManyRequests(text="Too many wrong passwords. Wait a minute.")
-        if offered and hmac.compare_digest(_password_in(offered), password.encode()):
+        if offered and hmac.compare_digest(_login_in(offered)[1], password.encode()):
             return
         if offered:
             self._forgiven_s[request.remote] = forgiven_s + _GUESS_EVERY_S
@@ -69,11 +69,20 @@ def _host(request: web.Request) -> str:
     return ""
 
 
-def _password_in(header: str) -> bytes:
+def user_of(request: web.Request) -> str:
+    """The name that came with the password, for the records. Nothing checks it."""
+    name = _login_in(request.headers.get("Authorization", ""))[0].decode(errors="replace")
+    return "".join(filter(str.isprintable, name))[:64]
+
+
+def _login_in(header: str) -> tuple[bytes, bytes]:
+    """The user's name and the password."""
     scheme, _, token = header.partition(" ")
     with suppress(ValueError):
-        return b64decode(token).partition(b":")[2] if scheme.lower() == "basic" else b""
-    return b""
+        if scheme.lower() == "basic":
+            name, _, password = b64decode(token).partition(b":")
+            return name, password
+    return b"", b""
 
 
 def _check_origin(request: web.Request) -> None:

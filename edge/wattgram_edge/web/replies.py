@@ -11,14 +11,11 @@ from pydantic_core import to_json
 
 from wattgram_protocols.errors import InputError
 
-_SCRIPTS: tuple[str, ...] = ("app", "chart", "devices", "gateway", "history", "links", "text")
-_SCRIPTS += ("rows", "tariff", "week")
+_TYPES = {"html": "text/html", "css": "text/css", "svg": "image/svg+xml", "js": "text/javascript"}
 FILES = {
-    "index.html": "text/html",
-    "style.css": "text/css",
-    "home.css": "text/css",
-    "icon.svg": "image/svg+xml",
-    **{f"{name}.js": "text/javascript" for name in _SCRIPTS},
+    each.name: kind
+    for each in (files(__package__) / "page").iterdir()
+    if (kind := _TYPES.get(each.name.rpartition(".")[2]))
 }
 # With the 10 s for which a wish is repeated, this is less than the page waits for an answer.
 _FRESH_S = 8.0
@@ -43,9 +40,7 @@ def refuse_if_late(request: web.Request) -> None:
     except ValueError:
         raise web.HTTPBadRequest(text="seen: must be a number") from None
     if not -1 <= age_s <= _FRESH_S:
-        raise web.HTTPConflict(
-            text="The gateway got that too late, and changed nothing. Try again."
-        )
+        raise web.HTTPConflict(text="That arrived too late, and changed nothing. Try again.")
 
 
 @contextmanager

@@ -1,13 +1,14 @@
 """What is served: the page, the state that it shows, an occupant's changes, and the metrics."""
 
 import unicodedata
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Container, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from pydantic import BaseModel
 
 from wattgram_edge.household.devices import Household
 from wattgram_edge.household.homes import Homes
@@ -15,9 +16,11 @@ from wattgram_edge.programs.group import Group
 from wattgram_edge.service.clock import Now
 from wattgram_edge.service.core import Core
 from wattgram_edge.web import replies
-from wattgram_edge.web.fleet import Fleet
+from wattgram_edge.web.calling import CallingRoutes, plan
+from wattgram_edge.web.fleet import Fleet, causes
 from wattgram_edge.web.households import HouseholdRoutes, change
 from wattgram_edge.web.metrics import Metrics
+from wattgram_edge.web.past import PastRoutes
 from wattgram_protocols.mqtt.requests import EventsRequest
 
 __all__ = ["Routes"]
@@ -28,9 +31,13 @@ _EVENTS = EventsRequest(id="page", limit=5)
 _Id = TypeVar("_Id", bound=Hashable)
 
 
+class _Forgetting(BaseModel):
+    name: str
+
+
 @dataclass(frozen=True)
 class Routes:
-    """A gateway gives its `household` and `homes`, and a coordinator its `group`."""
+    """A gateway gives its `household` and `homes`, and a coordinator its `group` and `fleet`."""
 
     name: str
     core: Core
@@ -47,19 +54,27 @@ class Routes:
             web.get("/metrics", partial(self._metrics, device_metrics)),
             web.get("/page/state", self._state),
             web.post("/page/devices/{id}", self._change),
+            web.post("/page/gateways/forget", self._forget),
+            *CallingRoutes(self.core).table(),
+            *PastRoutes(self.name, self.core).table(),
             *(HouseholdRoutes(self.homes).table() if self.homes else ()),
         ]
 
     async def _state(self, request: web.Request) -> web.Response:
         core, now = self.core, Now.read()
-        score = core.recent.score(now)
+        status, score = core.status(now), core.recent.score(now)
         state: dict[str, object] = {
             "name": self.name,
             "clock_s": now.monotonic_s,
-            "status": core.status(now),
+            "status": status,
+            "broker": core.uplink.connected if core.uplink.has_broker else None,
+            "leads": core.leads(),
             "recent": core.recent.rows(now, _CHART_S),
             "score": score and score._asdict(),
+            **plan(core, now, status),
         }
+        if status.delivery == "short":
+            state["flexibility"] = core.flexibility(now)
         if household := self.household:
             shown, state["paging"] = _page_of(household.names(), request)
             if self.homes:
@@ -68,11 +83,13 @@ class Routes:
                 state |= HouseholdRoutes(self.homes).shown(paged, now, operator=True)
             else:
                 state["devices"] = [household.device(id, name) for id, name in shown]
-            state |= (await core.desk.perform(_EVENTS)).model_dump(include={"events"})
-        if group := self.group:
-            members = group.members()
-            shown, state["paging"] = _page_of({id: str(id) for id in members}, request)
-            state["gateways"] = [{"name": name, **members[id]._asdict()} for id, name in shown]
+        if self.fleet:
+            rows = {row.name: row for row in self.fleet.rows()}
+            first = {name for name, row in rows.items() if row.is_troubled}
+            names, state["paging"] = _page_of({name: name for name in rows}, request, first)
+            state["gateways"] = [rows[name].shown() for name, _ in names]
+            state["causes"] = causes(list(rows.values()))
+        state |= (await core.desk.perform(_EVENTS)).model_dump(include={"events"})
         return replies.json(state)
 
     async def _change(self, request: web.Request) -> web.Response:
@@ -82,6 +99,15 @@ class Routes:
             if request.match_info["id"] == self.household.key(id):
                 return await change(self.household, id, request)
         raise web.HTTPConflict(text="No device with that id is enrolled here.")
+
+    async def _forget(self, request: web.Request) -> web.Response:
+        if self.fleet is None:
+            raise web.HTTPNotFound(text="Only a coordinator has gateways.")
+        with replies.refusals():
+            name = _Forgetting.model_validate_json(await request.read()).name
+            replies.refuse_if_late(request)
+            await self.fleet.forget(name)
+        return web.Response(status=204)
 
     async def _metrics(self, by_device: bool, request: web.Request) -> web.Response:
         core, household, now = self.core, self.household, Now.read()
@@ -106,13 +132,14 @@ def _letters(text: str) -> str:
 
 
 def _page_of(
-    names: Mapping[_Id, str], request: web.Request
+    names: Mapping[_Id, str], request: web.Request, first: Container[_Id] = ()
 ) -> tuple[list[tuple[_Id, str]], dict[str, int]]:
     """The ids and names that match `find`, by name, on the page asked for or the last."""
     wanted, asked = _letters(request.query.get("find", "")), request.query.get("page", "")
     found = [(id, name) for id, name in names.items() if not wanted or wanted in _letters(name)]
     # By length first among names with one stem, so that "flat 2" comes before "flat 10".
     found.sort(key=lambda pair: (pair[1].casefold().rstrip("0123456789"), len(pair[1]), pair[1]))
+    found.sort(key=lambda pair: pair[0] not in first)
     pages = max(1, -(-len(found) // _PER_PAGE))
     page = min(int(asked) if asked.isdecimal() and len(asked) < 9 else 0, pages - 1)
     paging = {"page": page, "pages": pages, "total": len(names)}

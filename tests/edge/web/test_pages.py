@@ -44,9 +44,9 @@ def test_the_demo_serves_both_pages_and_a_boost_closes_a_relay(tmp_path, browser
         run.dispatch("target", "0", "--for", "10m")
 
         browser.get(coordinator)
-        shows(browser, "#gateways", r"demo\s+24\s[\s\S]*demo-2\s+24\s")
+        shows(browser, "#gateways", r"demo\s+Online\s+24\s[\s\S]*demo-2\s+Online\s+24\s")
         shows(browser, "#figures", r"Target\s0\skW")
-        shows(browser, "#reserves", "No services")
+        shows(browser, "#plan", r"Now\s+Target of 0\skW")
         fits_and_is_quiet(browser)
 
         browser.get(second)

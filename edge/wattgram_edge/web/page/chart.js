@@ -71,3 +71,35 @@ export function draw(svg, rows, lines, include) {
     add(svg, "path", { d: path, class: name });
   }
 }
+
+// A row begins with the time of a step, and holds for `step_s`. `band` gives the columns between
+// which to shade, and `events` has the start and the end of each period to mark.
+export function drawTimes(svg, rows, { step_s, lines, band, events, from, to }) {
+  svg.replaceChildren();
+  const { width, height } = svg.getBoundingClientRect();
+  if (!width) return;
+  if (!rows.length) return add(svg, "text", { x: width / 2, y: height / 2, "text-anchor": "middle" }, "Nothing was recorded.");
+  const y = axis(svg, [...rows.flatMap((row) => row.slice(1)).filter((value) => value !== null), 0, 1]);
+  const x = (time) => LEFT + (width - LEFT - RIGHT) * Math.min(1, Math.max(0, (new Date(time) - from) / (to - from)));
+  for (const [start, end] of events.filter(([start, end]) => x(start) < x(end))) {
+    add(svg, "rect", { class: "called", x: x(start), width: Math.max(1, x(end) - x(start)), y: TOP, height: height - TOP - BOTTOM });
+  }
+  const hours = [3, 6, 12, 24].find((each) => x(from + each * 3600000) - LEFT >= 64) ?? 24;
+  for (const mark = new Date(new Date(from).setHours(0, 0, 0, 0)); mark < to; mark.setHours(mark.getHours() + hours)) {
+    if (mark < from || x(mark) > width - 30) continue;
+    const style = mark.getHours() ? { hour: "numeric" } : { weekday: "short" };
+    add(svg, "line", { x1: x(mark), x2: x(mark), y1: TOP, y2: height - BOTTOM });
+    add(svg, "text", { x: x(mark), y: height - 3, "text-anchor": "middle" }, mark.toLocaleString(undefined, style));
+  }
+  const step_ms = 1000 * step_s;
+  const level = (row, column) => [row[0], row[0] + step_ms].map((time) => `${x(time).toFixed(1)} ${y(row[column]).toFixed(1)}`);
+  if (band) {
+    const [low, high] = band.map((column) => rows.flatMap((row) => level(row, column)));
+    add(svg, "path", { class: "spread", d: `M${[...low, ...high.reverse()].join("L")}Z` });
+  }
+  for (const [name, column] of Object.entries(lines)) {
+    const known = rows.filter((row) => row[column] !== null);
+    const parts = known.map((row, place) => `${known[place - 1]?.[0] === row[0] - step_ms ? "L" : "M"}${level(row, column).join("L")}`);
+    add(svg, "path", { d: parts.join(""), class: name });
+  }
+}

@@ -5,7 +5,7 @@ const READ_MS = 5000;
 const CHANGE_MS = 20000;
 
 // `clock_s` is the service's own clock at the last state, and `stale` says that it is not answering.
-export const seen = { clock_s: null, stale: false };
+export const seen = { clock_s: null, stale: false, service: "gateway" };
 
 export function address(path, query = {}) {
   const url = new URL(`page/${path}`, location.origin + location.pathname);
@@ -25,12 +25,12 @@ async function request(url, options, patience_ms, silence) {
 }
 
 export function read(path, query) {
-  return request(address(path, query), {}, READ_MS, "No answer from the gateway.");
+  return request(address(path, query), {}, READ_MS, `No answer from the ${seen.service}.`);
 }
 
 export async function send(path, body, method = "POST") {
-  if (seen.stale) return { error: "The gateway is not answering, so nothing was sent." };
+  if (seen.stale) return { error: `The ${seen.service} is not answering, so nothing was sent.` };
   const options = { method, headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
-  const silence = "No answer from the gateway. If that has not been done by now, it will not be.";
+  const silence = `No answer from the ${seen.service}. If that has not been done by now, it will not be.`;
   return request(address(path, { seen: seen.clock_s }), options, CHANGE_MS, silence);
 }

@@ -59,3 +59,44 @@ export function decimal(text) {
   const digits = text.trim().match(/^(-?\d+(?:[.,]\d*)?)\s*°?$/)?.[1];
   return digits ? Number(digits.replace(",", ".")) : NaN;
 }
+
+export function $(selector, root = document) {
+  return root.querySelector(selector);
+}
+
+export function count(how_many, one, many = `${one}s`) {
+  return `${how_many.toLocaleString()} ${how_many === 1 ? one : many}`;
+}
+
+export function list(words) {
+  return new Intl.ListFormat("en-GB").format(words);
+}
+
+export function clock(time) {
+  return new Date(time).toLocaleTimeString(undefined, { timeStyle: "short" }).replaceAll(" ", "\u00a0");
+}
+
+// A time by this browser's clocks, with its day.
+export function when(time, now) {
+  const date = new Date(time), midnight = (each) => new Date(each).setHours(0, 0, 0, 0);
+  const near = { "-1": "yesterday", 0: "today", 1: "tomorrow" }[Math.round((midnight(date) - midnight(now)) / 86400000)];
+  const year = date.getFullYear() === now.getFullYear() ? undefined : "numeric";
+  return `${near ?? date.toLocaleDateString(undefined, { weekday: "short", day: "numeric", month: "short", year })} at ${clock(date)}`;
+}
+
+export function period(start, end, now) {
+  const sameDay = new Date(start).toDateString() === new Date(end).toDateString();
+  const text = `${when(start, now)} until ${sameDay ? clock(end) : when(end, now)}`;
+  return text[0].toUpperCase() + text.slice(1);
+}
+
+// Keeps a child of `root` for each item, and updates it in place so that the focus stays.
+export function keyed(root, items, keyOf, make, update) {
+  const old = new Map([...root.children].map((child) => [child.key, child]));
+  const children = items.map((item) => old.get(keyOf(item)) ?? Object.assign(make(), { key: keyOf(item) }));
+  for (const child of old.values()) if (!children.includes(child)) child.remove();
+  children.forEach((child, place) => {
+    update(child, items[place]);
+    if (root.children[place] !== child) root.insertBefore(child, root.children[place] ?? null);
+  });
+}
