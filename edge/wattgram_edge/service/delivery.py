@@ -96,6 +96,9 @@ class Delivery:
         reference_kw, baseline_kw = status.reference_kw, status.baseline_kw
         if status.program == "coordinator" or (status.program == "recovery" and not steering):
             return
+        if status.program == "services" and not baseline_kw:
+            # No gateway has described itself yet, so the services' own duties say it all.
+            return
         if reference_kw is not None:
             # Load that the frequency relays have switched is meant to stay switched.
             power_kw = status.power_kw + (status.shed_kw or 0) - (status.absorbed_kw or 0)

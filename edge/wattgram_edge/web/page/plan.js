@@ -56,7 +56,11 @@ function make(refresh) {
   const cancel = async (whole) => {
     const { instruction: each, now } = root, day = each.occurrences[0].id.split("/").at(-1);
     const which = whole && each.repeat ? `this peak event and all its repeats? ${repeats(each.repeat)}` : `the peak event of ${period(each.start, each.expires, now)}?`;
-    if (!confirm(`Cancel ${which}${new Date(each.start) <= now ? " It is under way, and devices will come back gently." : ""}`)) return;
+    const notes = [
+      new Date(each.start) <= now && "It is under way, and devices will come back gently.",
+      each.sender?.startsWith("openadr") && "This opts out of the utility's event.",
+    ];
+    if (!confirm([`Cancel ${which}`, ...notes.filter(Boolean)].join(" "))) return;
     const { error } = await send("events/cancel", { instruction: String(each.id), day: whole ? null : day });
     announce(error ?? (whole ? "The event is cancelled." : "That day is left out."), Boolean(error));
     if (!error) $("#plan h2").focus();
