@@ -90,11 +90,12 @@ function update(root, each, now) {
   $(".skip", root).hidden = !(mine && each.repeat);
 }
 
-export function showPlan({ plan, plan_count, now }, refresh) {
+export function showPlan({ plan, plan_count, status, now }, refresh) {
   const shown = isWhole ? plan : plan.slice(0, SHOWN);
   keyed($("#plan ul"), shown, (each) => `${each.passed_on} ${each.id}`, () => make(refresh), (root, each) => update(root, each, now));
+  const none = status.coordinator ? `It holds no instruction of its own. It also follows its coordinator, ${status.coordinator}.` : "No instruction is held.";
   const rest = isWhole && plan_count - plan.length;
-  write($("#plan .faint.note"), rest ? `And ${rest} more. Poll for “instructions” to list them all.` : plan.length ? "" : "No instruction is held.");
+  write($("#plan .faint.note"), rest ? `And ${rest} more. Poll for “instructions” to list them all.` : plan.length ? "" : none);
   $("#whole-plan").hidden = plan.length <= SHOWN;
   write($("#whole-plan"), isWhole ? "Show fewer" : `Show ${count(plan.length, "instruction")}`);
   $("#whole-plan").onclick = () => {
