@@ -19,7 +19,9 @@ def make_folder(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
 
 
-def write_folder(result: Result, about: About, folder: Path) -> None:
+def write_folder(
+    result: Result, tariff_per_kwh: float, folder: Path, about: About | None = None
+) -> None:
     make_folder(folder)
     tables = {"timeseries": result.timeseries, **result.comparisons}
     for name, columns in tables.items():
@@ -35,7 +37,7 @@ def write_folder(result: Result, about: About, folder: Path) -> None:
     text = json.dumps(rounded(summary), indent=2, allow_nan=False)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
     draw(result.title, result.panels, folder / "plot.png")
-    write_report(result, about, folder / "report.html")
+    write_report(result, tariff_per_kwh, folder / "report.html", about)
 
 
 def rounded(value: Any) -> Any:

@@ -12,18 +12,21 @@ from wattgram_simulator.output.result import Result
 _HOURS_A_YEAR = 8760
 
 
-def write_report(result: Result, about: About, path: Path) -> None:
+def write_report(
+    result: Result, tariff_per_kwh: float, path: Path, about: About | None = None
+) -> None:
     verdict, *findings = result.findings
     sections: dict[str, list[Block]] = {
-        "": [about.subject(), *findings],
+        "": [about.subject() if about else "This is a simulation, not a measurement.", *findings],
         "Tracking": [*(each for each in result.tables if each not in result.money), *result.panels],
     }
     if result.wear and result.plain:
-        sections |= _against_thermostats(result.wear, result.plain, about.spec.tariff_per_kwh)
+        sections |= _against_thermostats(result.wear, result.plain, tariff_per_kwh)
     if result.money:
         sections["Money"] = [*result.money]
     sections["Terms"] = explained([*result.findings, *result.tables])
-    sections["About this run"] = about.section()
+    if about:
+        sections["About this run"] = about.section()
     write_page(path, result.title, verdict, sections, result.tone)
 
 
