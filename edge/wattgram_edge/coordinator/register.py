@@ -45,6 +45,7 @@ class Register:
         self._core, self._group, self._listed = core, group, listed
         self._last: dict[str, _Last] = {}
         self._statuses: dict[str, Status] = {}
+        self._batches: dict[str, Batch] = {}
         self._offline: list[str] = []
         self._gathered_s = math.inf
         self._keep_s = -math.inf
@@ -62,6 +63,7 @@ class Register:
 
     def hear_batch(self, now: Now, name: str, batch: Batch) -> None:
         self._has_news |= name not in self._last
+        self._batches[name] = batch
         page = self._last[name].page if name in self._last else None
         self._last[name] = _Last(
             heard_s=now.utc_s, devices=batch.devices, power_kw=batch.power_kw, page=page
@@ -86,8 +88,7 @@ class Register:
         self._has_news |= not set(offline) <= set(self._offline)
         self._offline = offline
         for name in away[: max(0, len(self._last) - _MOST_KEPT)]:
-            self._last.pop(name, None)
-            self._statuses.pop(name, None)
+            self._drop(name)
         statuses = [status for name, status in self._statuses.items() if name in online]
         core.delivery.unarmed_kw = sum(
             duty.short_kw for each in statuses for duty in each.duties if duty.what == "response"
@@ -117,16 +118,16 @@ class Register:
     def rows(self) -> list[GatewayRow]:
         online, offline, rows = self._group.members(), set(self._offline), []
         for name in {*self._last, *(self._listed or ())}:
-            last, totals, status = self._last.get(name), online.get(name), self._statuses.get(name)
+            last, heard, status = self._last.get(name), name in online, self._statuses.get(name)
             rows.append(
                 GatewayRow(
                     name=name,
-                    link="online" if totals else "offline" if name in offline else "unknown",
+                    link="online" if heard else "offline" if name in offline else "unknown",
                     heard_s=last.heard_s if last else None,
                     devices=last.devices if last else 0,
                     power_kw=last.power_kw if last else 0.0,
-                    totals=totals,
-                    status=status if totals and status and status.online else None,
+                    batch=self._batches.get(name) if heard else None,
+                    status=status if heard and status and status.online else None,
                     page=last.page if last else None,
                 )
             )
@@ -141,12 +142,15 @@ class Register:
                 f"{name} is under `gateways` in the coordinator's file. "
                 "Remove it there, and restart the coordinator."
             )
-        self._last.pop(name, None)
-        self._statuses.pop(name, None)
+        self._drop(name)
         self.review(Now.read())
         self.keep()
         if not await self._core.save_within_budget():
             raise InputError(f"The database cannot be written, so a restart would list {name}.")
+
+    def _drop(self, name: str) -> None:
+        for by_name in self._last, self._statuses, self._batches:
+            by_name.pop(name, None)
 
     def _has_said_farewell(self, name: str) -> bool:
         return name in self._statuses and not self._statuses[name].online

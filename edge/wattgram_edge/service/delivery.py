@@ -122,12 +122,12 @@ class Delivery:
                 yield self._amount(status, service, abs(sold_kw), given_kw)
         response = self._decisions.schedule.newest(now, Response)
         if response and not response.is_backstop:
-            for what, asked_kw, *given_kw in (
+            for what, asked_kw, armed_kw, switched_kw in (
                 ("response", response.under_kw, status.armed_under_kw, status.shed_kw),
                 ("absorption", response.over_kw, status.armed_over_kw, status.absorbed_kw),
             ):
                 if asked_kw:
-                    yield self._amount(status, what, asked_kw, sum(filter(None, given_kw)))
+                    yield self._amount(status, what, asked_kw, (armed_kw or 0) + (switched_kw or 0))
 
     def _event(self, now: Now, status: Status, entries: list[Entry]) -> Iterator[_Gap]:
         """What is given is the forecast of what thermostats would draw now, less the power."""

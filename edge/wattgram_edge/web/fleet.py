@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple, Protocol
 from urllib.parse import urlsplit
 
-from wattgram_edge.programs.status import Totals
+from wattgram_edge.programs.allocation.problem import SERVICES
+from wattgram_protocols.mqtt.group import Batch
 from wattgram_protocols.mqtt.results import Status
 
 __all__ = ["Fleet", "GatewayRow", "causes"]
@@ -15,7 +16,7 @@ _NEAR_LIMIT = 0.9
 
 
 class GatewayRow(NamedTuple):
-    """`devices` and `power_kw` are as last heard, at the Unix time `heard_s`."""
+    """`devices` and `power_kw` are as last heard, at `heard_s`. The batch and status are live."""
 
     name: str
     link: Literal["online", "offline", "unknown"]
@@ -23,7 +24,7 @@ class GatewayRow(NamedTuple):
     heard_s: float | None
     devices: int
     power_kw: float
-    totals: Totals | None
+    batch: Batch | None
     status: Status | None
     page: str | None
 
@@ -48,9 +49,9 @@ class GatewayRow(NamedTuple):
         return self.link == "offline" or bool(own)
 
     def shown(self) -> dict[str, object]:
-        status = self.status
+        batch, status = self.batch, self.status
         return self._asdict() | {
-            "totals": self.totals and self.totals._asdict(),
+            "batch": batch and {"idle_kw": batch.idle_kw, "running_kw": batch.running_kw},
             "status": status and status.model_dump(exclude={"instructions", "page"}),
             "is_held": self.is_held,
             "short_kw": self.short_kw,
@@ -67,13 +68,21 @@ class Fleet(Protocol):
 
 def causes(rows: Sequence[GatewayRow]) -> dict[str, object]:
     """For each thing that can hold a fleet back: how many gateways, the largest, and their kW."""
+    heard = [(row, row.batch) for row in rows if row.batch]
     found = {
         "offline": [(row, row.power_kw) for row in rows if row.link == "offline"],
         "held": [(row, row.status.limit_kw or 0) for row in rows if row.status and row.is_held],
         "short": [(row, row.short_kw) for row in rows if row.short_kw],
         "comfort": [(row, kw) for row in rows if row.status and (kw := row.status.opted_out_kw)],
         "troubled": [(row, 0.0) for row in rows if row.status and row.status.problems],
+        "learning": [
+            (row, batch.battery.learning_kw)
+            for row, batch in heard
+            if batch.battery and batch.battery.learning_kw
+        ],
     }
+    for service in SERVICES:
+        found[f"no_{service}"] = [(row, 0.0) for row, b in heard if service not in b.services]
     for pairs in found.values():
         pairs.sort(key=lambda pair: (-pair[1], pair[0].name))
     return {

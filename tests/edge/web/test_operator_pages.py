@@ -69,7 +69,7 @@ class Town:
     async def start(self):
         self.write("town")
         self.run("coordinator", "town")
-        for name, first, more in ("north", 1, "limit_kw = 9"), ("south", 5, ""):
+        for name, first, more in ("north", 1, "limit_kw = 9"), ("south", 5, "services = []"):
             heaters = [Heater(number) for number in range(first, first + 4)]
             top = f'coordinator = "town"\n{more}\nlisten = "127.0.0.1:%d"'
             async with Gateway(GatewayConfig.load(self.write(name, top % 0))) as gateway:
@@ -141,6 +141,7 @@ def test_a_shortfall_is_said_first_with_how_much_and_where(tmp_path, browser):
         town.ask("cancel", all=True)
         town.ask("services", ramp_kw=-200, regulation_kw=100, response_kw=150, duration_s=10_800)
         shows(browser, "#verdict", r"^Not delivering\. 4[45]\d\skW of the 450\skW asked for is")
+        shows(browser, "#reasons", "Not offering ramp: south")
 
         tap(browser, ".gateway[open] a")
         shows(browser, "header", r"^north\s+Wattgram gateway")

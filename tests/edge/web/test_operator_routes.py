@@ -12,10 +12,12 @@ import pytest
 
 from support.mosquitto import Mosquitto
 from support.services import gateway_config, listening, until
+from support.timed_service import HandClock, TimedService
 from wattgram_edge.coordinator import Coordinator, CoordinatorConfig
 from wattgram_edge.gateway import Gateway
 from wattgram_edge.service.store import PowerRow, Store
 from wattgram_edge.trust.keys import write_secret
+from wattgram_edge.web.past import PastRoutes
 from wattgram_protocols.mqtt.group import Batch
 from wattgram_protocols.mqtt.group_codec import encode_batch
 from wattgram_protocols.mqtt.requests import EventsRequest, LimitRequest, ShedRequest
@@ -134,7 +136,8 @@ def test_the_downloads_have_every_row_and_no_formula(tmp_path):
             assert (day["kwh"], day["has_earlier"]) == (pytest.approx(50), False)
 
             await home.perform(ShedRequest(id="=1+1", duration_s=600))
-            await asyncio.sleep(0.6)
+            # The records keep whole seconds.
+            await asyncio.sleep(1.5)
             assert (await fetch(home, "events/cancel", {"instruction": "=1+1"}))[0] == 204
             await asyncio.sleep(0.6)
             (event,) = await table(home, "events.csv")
@@ -211,6 +214,42 @@ def test_a_coordinator_adds_up_a_frequency_event_once_across_a_restart(tmp_path,
             assert [row["delivered_kw"] for row in rows] == ["18.0", "4.5"]
 
     asyncio.run(main())
+
+
+def test_an_instance_that_does_not_lead_calls_nothing(tmp_path):
+    async def main(url):
+        config = CoordinatorConfig(
+            name="town", database=tmp_path / "db", broker={"url": url}, instance="b"
+        )
+        async with Coordinator(config) as standby:
+            status, text = await fetch(standby, "events/call", EVENT | {"id": "page-00000000"})
+            assert (status, standby.status().instructions) == (409, []) and "standing by" in text
+
+    with Mosquitto() as stopped:
+        stopped.stop()
+        asyncio.run(main(stopped.url))
+
+
+@pytest.mark.parametrize(("devices", "reduction_kw"), [(100, 150), (60, None)])
+def test_a_past_events_cut_is_given_only_if_the_fleet_was_heard(tmp_path, devices, reduction_kw):
+    service = TimedService(tmp_path / "db", HandClock("2030-01-07T12:00Z"), coordinates=True)
+
+    def run(seconds, devices, power_kw):
+        for _ in range(seconds // 10):
+            service.clock.advance(10)
+            batch = Batch(1, 0, devices, power_kw, 0.0, 0.0, 150.0, 300.0, (), ())
+            service.decisions.batch(service.clock.monotonic_s, "site", batch)
+            service.record()
+
+    run(60, 100, 200.0)
+    service.ask(op="shed", start="2030-01-07T12:02Z", duration_s=600)
+    run(50, 100, 200.0)
+    run(660, devices, 50.0)
+    routes = {each.path: each.handler for each in PastRoutes("town", service.core).table()}
+    (event,) = json.loads(service.wait_for(routes["/page/events"](None)).body)["events"]
+    service.close()
+    assert (event["outcome"], event["forecast_kw"], event["power_kw"]) == ("ran", 200, 50)
+    assert event["reduction_kw"] == reduction_kw
 
 
 def test_a_status_gives_the_address_that_the_owner_set(tmp_path):

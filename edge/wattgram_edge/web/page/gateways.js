@@ -33,19 +33,19 @@ function make(refresh) {
 }
 
 function update(root, gateway, now) {
-  const { name, link, heard_s, devices, power_kw, totals, status, page } = gateway;
+  const { name, link, heard_s, devices, power_kw, batch, status, page } = gateway;
   const [tone, words] = condition(gateway, now);
   root.dataset.name = name;
   write($(".name", root), name);
   write($(".condition", root), words);
   $(".condition", root).className = `condition ${tone}`;
-  write($(".size", root), heard_s === null ? "" : `${totals ? "" : "had "}${count(devices, "device")}, ${kw(power_kw)}`);
+  write($(".size", root), heard_s === null ? "" : `${batch ? "" : "had "}${count(devices, "device")}, ${kw(power_kw)}`);
   const silent = heard_s === null ? "It has never sent anything." : `Silent for ${span(Math.max(0, now / 1000 - heard_s))}. Its load is not counted.`;
   write($(".doing-now", root), status ? programText(status) : link === "online" ? "Its status has not been heard." : silent);
   $("ul", root).replaceChildren(...(status?.problems ?? []).map((problem) => element("li", problem)));
   const figures = [
-    ["Could add", totals?.increase_kw],
-    ["Could drop", totals?.decrease_kw],
+    ["Could add", batch?.idle_kw],
+    ["Could drop", batch?.running_kw],
     ["Its target", status?.reference_kw],
     ["Its limit", status?.limit_kw],
     ["For comfort", status?.opted_out_kw || null],

@@ -49,6 +49,7 @@ function showPaging({ paging, devices, gateways }) {
   const { page, pages, total } = paging;
   $("#members h2").textContent = devices ? "Devices" : "Gateways";
   $("#find").hidden = total < 7 && !$("#find").value;
+  $("#below").hidden = total < 7;
   $("#paging").hidden = pages < 2;
   $("#paging span").textContent = `${page + 1} of ${pages}`;
   $("#back").setAttribute("aria-disabled", !page);

@@ -83,7 +83,7 @@ function frequency({ shed_kw, absorbed_kw, last_event: event }, now) {
 }
 
 function reasons({ status, causes = {}, flexibility, gateways }) {
-  const { offline, held, short, comfort, troubled } = causes, found = [];
+  const { offline, held, short, comfort, troubled, learning } = causes, found = [];
   const missed = (what) => status.duties.find((duty) => duty.what === what && duty.state === "short");
   const power = missed("power"), low = power && power.given_kw < power.asked_kw;
   const high = (power && !low) || missed("limit") || missed("shed");
@@ -105,8 +105,10 @@ function reasons({ status, causes = {}, flexibility, gateways }) {
   if (high && status.other_kw && !gateways) found.push(`${kw(status.other_kw)} is other load, which cannot be switched.`);
   const unmet = SOLD.filter(missed);
   if (unmet.length && status.devices) {
-    const names = list(unmet.map((what) => (what === "response" ? "frequency response" : what)));
-    found.push(`The ${count(status.devices, "device")} heard${gateways ? ", and the services that their gateways offer," : ""} cannot cover the ${names}.`);
+    const words = (what) => (what === "response" ? "frequency response" : what);
+    found.push(`The ${count(status.devices, "device")} heard cannot cover the ${list(unmet.map(words))}.`);
+    if (learning) found.push(`Still being learned, so offering little: ${kw(learning.kw)} of devices at ${named(learning)}.`);
+    for (const what of unmet) if (causes[`no_${what}`]) found.push(`Not offering ${words(what)}: ${named(causes[`no_${what}`])}.`);
   }
   for (const [service, ahead_kw] of Object.entries(status.shortfall_kw ?? {})) {
     const now_kw = status.duties.find((duty) => duty.what === service)?.short_kw ?? 0;
