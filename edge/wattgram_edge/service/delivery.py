@@ -141,6 +141,9 @@ class Delivery:
             self._prospect_s = at_s if self._prospect else -math.inf
             self._devices = status.devices
         if self._prospect is None:
+            if status.devices:
+                # A coordinator that has just started waits for its gateways' forecasts.
+                self._missed_s.pop("shed", None)
             yield _Gap("shed", 0.0, 0.0, 0.0, -1.0)
             return
         baseline_kw = self._prospect.baseline_kw

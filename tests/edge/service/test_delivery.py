@@ -87,6 +87,11 @@ def test_a_peak_event_is_judged_by_the_amount_asked_for(town):
     assert duties(after(town, 20)) == {"shed": ("short", 100, 0, 100)}
 
 
+def test_a_peak_event_is_not_short_while_the_forecast_is_awaited(town):
+    town.ask(op="shed", duration_s=3600)
+    assert after(town, 30).delivery == "settling"
+
+
 @pytest.mark.parametrize(
     ("order", "what"),
     [

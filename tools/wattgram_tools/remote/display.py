@@ -57,7 +57,8 @@ def _text(result: BaseModel) -> str:
 
 
 def _duty(duty: results.Duty) -> str:
-    state = "met" if duty.state == "met" else f"{duty.state}, by {duty.short_kw:.2f} kW"
+    missing = duty.short_kw and duty.state != "met"
+    state = f"{duty.state}, by {duty.short_kw:.2f} kW" if missing else duty.state
     return f"{duty.what}: asked {duty.asked_kw:.2f} kW, given {duty.given_kw:.2f} kW, {state}"
 
 
