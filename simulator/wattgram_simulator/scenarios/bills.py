@@ -19,7 +19,7 @@ from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import QUIET_STEP_MS, Fleet, Wear
 from wattgram_simulator.output.result import Columns, Panel, Result, Table
 from wattgram_simulator.physics.tanks import J_PER_KWH, WATER_J_PER_L_K
-from wattgram_simulator.scenarios.hindsight import least_cost
+from wattgram_simulator.scenarios.hindsight import least_cost, most_solar_kwh
 from wattgram_simulator.scenarios.homes import DAY_S, WEEK_S, HomesSpec, after_a_week
 from wattgram_simulator.scenarios.inputs import Inputs
 
@@ -172,6 +172,12 @@ def _figures(spec: Spec, per_kwh: Floats, ours: _Run, plain: _Run) -> dict[str, 
             for kwh in (surplus_kwh, plain.device_kwh.sum(axis=1))
         )
         usable_kwh = float(np.minimum(*days_kwh).sum())
+        if plain.tanks:
+            element_kwh = _ROW_H * float(np.mean([kw for kw, _ in plain.tanks]))
+            needs_kwh = plain.device_kwh.sum(axis=1).reshape(-1, _PER_DAY).sum(axis=1)
+            days = zip(surplus_kwh.reshape(-1, _PER_DAY), needs_kwh, strict=True)
+            most_kwh = sum(most_solar_kwh(day, element_kwh, kwh) for day, kwh in days)
+            figures["share_of_reachable_solar"] = _share(own_kwh(ours).sum(), most_kwh)
         return figures | {
             "share_of_usable_solar": _share(own_kwh(ours).sum(), usable_kwh),
             "thermostat_share_of_usable_solar": _share(own_kwh(plain).sum(), usable_kwh),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from wattgram_simulator.scenarios import bills, homes
-from wattgram_simulator.scenarios.hindsight import least_cost
+from wattgram_simulator.scenarios.hindsight import least_cost, most_solar_kwh
 from wattgram_tools.cli import main
 
 
@@ -28,6 +28,12 @@ def test_hindsight_buys_in_the_cheap_rows_as_far_as_the_element_and_the_tank_all
     assert least_cost(prices, used_kwh, 10, 100) == pytest.approx(4)
     assert least_cost(prices, used_kwh, 3, 100) == pytest.approx(3 + 2)
     assert least_cost(prices, used_kwh, 10, 2) == pytest.approx(1 + 2 * 5 + 2)
+
+
+def test_an_element_that_is_on_or_off_reaches_only_the_sunniest_rows():
+    surplus_kwh = np.array([0.0, 0.2, 1.5, 0.4])
+    taken = [most_solar_kwh(surplus_kwh, 1, needed) for needed in (0.5, 2, 3, 9)]
+    assert taken == pytest.approx([0.5, 1.5, 1.9, 2.1])
 
 
 @pytest.mark.slow
