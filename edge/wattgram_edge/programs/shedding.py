@@ -64,7 +64,7 @@ class Shedding:
             self._review(now, fleet, max(entry.end_s for entry, _ in events))
         if shares:
             self.ends_s = _end_s(now, self._schedule)
-        elif self.held_kw is not None:
+        elif self.held_kw is not None or self.ends_s > now:
             self.ends_s = now
         self.held_kw = (1 - max(shares)) * self._expected_kw if shares else None
         notes = self._declarations.notes
