@@ -28,7 +28,7 @@ _DEVICES, _DAYS, _WRITTEN_DAYS, _DAY_S = 5000, 400, 2, 86_400
 _END_S = int(datetime(2026, 2, 1, tzinfo=UTC).timestamp())
 _FIRST_S = _END_S - _DAYS * _DAY_S
 _EVENT_DAYS = 2, 5, 7, 12, 14, 16, 20, 22, 27, 29
-_MOST_GB, _MOST_MB_A_DAY, _MOST_S = 5, 250, 60
+_MOST_GB, _MOST_MB_A_DAY, _MOST_S = 5, 100, 60
 
 
 async def _write_days(path: Path) -> tuple[float, float]:
