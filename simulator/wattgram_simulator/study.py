@@ -35,7 +35,7 @@ def simulate(scenario: str, overrides: Mapping[str, str], inputs: Inputs, folder
 
     result = _run(spec, replace(inputs, tell=tell))
     about = _about(scenario, overrides, spec, inputs, notes)
-    write_folder(result, spec.tariff_per_kwh, folder, about)
+    write_folder(result, getattr(spec, "tariff_per_kwh", 0), folder, about)
     written = {"timeseries", *result.comparisons}
     if others := sorted(path.name for path in folder.glob("*.csv") if path.stem not in written):
         inputs.tell(f"Already in {folder}, and not from this run: {', '.join(others)}.")
@@ -65,7 +65,7 @@ def sweep(
         (case, spec), seed = runs[number]
         name = f"run-{number + 1:0{len(str(len(runs)))}}"
         about = _about(scenario, {**overrides, **case}, spec, replace(inputs, seed=seed), notes)
-        write_folder(result, about.spec.tariff_per_kwh, folder / name, about)
+        write_folder(result, getattr(spec, "tariff_per_kwh", 0), folder / name, about)
         figures = {
             k: v for k, v in result.summary.items() if not isinstance(v, dict | list | tuple)
         }

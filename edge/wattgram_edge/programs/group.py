@@ -184,7 +184,7 @@ class Group:
     def prospect(self, now: float, after_s: float, span_s: float) -> Prospect | None:
         """For a peak event. None until the gateways have been heard."""
         fleet = self._members.survey(now)
-        return fleet and prospect(fleet, self.spared_kw(), after_s, span_s)
+        return fleet and prospect(fleet, self.spared_kw(), after_s, span_s, self.battery(now))
 
     def spared_kw(self) -> float:
         return sum(member.batch.spared_kw for member in self._members.heard.values())

@@ -9,6 +9,7 @@ from collections.abc import Callable, Hashable
 from operator import attrgetter
 from typing import NamedTuple
 
+from wattgram_edge.devices.resource import Kind
 from wattgram_edge.programs import fitness
 from wattgram_edge.programs.exchange import Lead
 from wattgram_edge.programs.frequency.reserve import Reserve
@@ -21,7 +22,7 @@ from wattgram_protocols.link.messages import Signal, Threshold
 
 _URGENCY = attrgetter("urgency")
 _SET_POINT_URGENCY = 50
-_LAST_EIGHTH_URGENCY = 87
+_LAST_QUARTER_URGENCY, _LAST_EIGHTH_URGENCY = 75, 87
 # A share of the rating. A smaller change is within a meter's noise.
 _LEAST_RESIZE = 0.02
 _LETTING_GO_S = 2700.0
@@ -108,7 +109,7 @@ class Guard:
         """Whether there is a reason to raise this device's power, given room."""
         if not self.as_thermostats or board.calling or board.discharges:
             return True
-        if board.id in self.under_test:
+        if board.id in self.under_test or self._nears_its_bound(board):
             return True
         if self.at_limit and board.urgency >= _LAST_EIGHTH_URGENCY:
             # It would soon opt out, and pass the limit.
@@ -272,12 +273,23 @@ class Guard:
 
     def _is_spared(self, now: float, board: Board) -> bool:
         """Whether only the limit may hold it back."""
-        if self.filling.get(board.id):
+        if self.filling.get(board.id) or self._nears_its_bound(board):
             return True
         held = self._held_kw(now) is not None
         if self.leavers.free and board.key in self.leavers.free:
             return held or self._recovery.shedding.coming is not None
         return held and now + board.charge.may_wait_s <= self._lets_go_s(now)
+
+    def _nears_its_bound(self, board: Board) -> bool:
+        """Around a peak event a room cycles in the emptier half of its band.
+
+        Left to opt out, it would pass the occupant's bound in each of its rests.
+        """
+        if not self._recovery.shedding.disturbs or board.kind is not Kind.ROOM:
+            return False
+        return board.urgency >= (
+            _SET_POINT_URGENCY if board.report.packet else _LAST_QUARTER_URGENCY
+        )
 
     def _room_for_w(self, now: float, board: Board) -> float:
         return self.limit_room_w() if self._is_spared(now, board) else self.room_w(now)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from random import Random
 from typing import Any, Protocol
 
+from wattgram_edge.devices.resource import Kind
 from wattgram_edge.devices.stand_in import SizedOrder
 from wattgram_edge.programs.exchange import Lead
 from wattgram_edge.programs.forecast.forecaster import Forecaster
@@ -159,9 +160,18 @@ class Levers:
             verdict,
             subject,
             packet_s,
-            board.index if self.index is None else self.index or board.own_index,
+            self._index(board),
         )
         return SizedOrder(order, board.size_w) if board.power_range else order
+
+    def _index(self, board: Board) -> int:
+        if self.index is None:
+            return board.index
+        index = self.index or board.own_index
+        if index or not board.report.less_mc or board.kind is not Kind.ROOM:
+            return index
+        left = board.key in self.guard.leavers.free
+        return 0 if left else self.recovery.shedding.room_index(board.heard_s)
 
     def _runs_until_full(self, board: Board) -> bool:
         """A thermostat would not stop when the packet ends. But others get their turn."""

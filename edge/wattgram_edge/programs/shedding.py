@@ -10,12 +10,15 @@ from wattgram_edge.programs.forecast.plan import HOUR_S, Fleet
 from wattgram_edge.programs.forecast.series import mean, means
 from wattgram_edge.programs.instructions import Shed
 from wattgram_edge.programs.schedule import Entry, Schedule
+from wattgram_protocols.mqtt.battery import Battery
 from wattgram_protocols.mqtt.forecast import STEP_S
 
 PREPARE_S = 1.5 * HOUR_S
 
 _AFTER_S = 4 * HOUR_S
 _REVIEW_S = 300.0
+# Of 1000. A room drifts past its band in a compressor's rest, so the band goes only half way.
+_ROOM_INDEX = 500
 # An error of the forecast is larger than this many standard deviations in one case of twenty.
 _SURE = 1.65
 # The half hours of an event err by chance, but share the error of the learned habits and of the
@@ -43,13 +46,20 @@ class Shedding:
         """When the events under way end, or the last one did."""
         self._schedule, self._declarations, self._survey = schedule, declarations, survey
         self._peak_kw: float | None = None
-        self._expected_kw = 0.0
+        self._expected_kw = self._share = 0.0
         self._review_s = -math.inf
 
     @property
     def disturbs(self) -> bool:
         """From when heat is first stored for an event, until four hours after it."""
         return self.ceiling_kw < math.inf
+
+    def room_index(self, now: float) -> int:
+        """The ramping index for rooms. An event moves their bands, and an hour brings them back."""
+        if not self.disturbs or (self.held_kw is None and now < self.ends_s):
+            return 0
+        fading = max(0.0, min(1.0, 1 - (now - self.ends_s) / HOUR_S))
+        return round(_ROOM_INDEX * self._share * fading)
 
     def update(self, now: float) -> None:
         events = [
@@ -63,7 +73,7 @@ class Shedding:
         if events and now >= self._review_s and (fleet := self._survey(now)):
             self._review(now, fleet, max(entry.end_s for entry, _ in events))
         if shares:
-            self.ends_s = _end_s(now, self._schedule)
+            self.ends_s, self._share = _end_s(now, self._schedule), max(shares)
         elif self.held_kw is not None or self.ends_s > now:
             self.ends_s = now
         self.held_kw = (1 - max(shares)) * self._expected_kw if shares else None
@@ -101,23 +111,35 @@ class Prospect(NamedTuple):
     """A cautious estimate of how much of that can be shed."""
 
 
-def prospect(fleet: Fleet, spared_kw: float, after_s: float, span_s: float) -> Prospect:
-    """`spared_kw` is the rating of the tanks that wait only for an event's last hour."""
-    forecast = fleet.forecast
-    baseline_kw, opted_out_kw, spread_kw, shared_kw = (
+def prospect(
+    fleet: Fleet, spared_kw: float, after_s: float, span_s: float, battery: Battery | None = None
+) -> Prospect:
+    """`spared_kw` is the rating of the tanks that wait only for an event's last hour.
+
+    A tank gives what its household draws. A room gives only the cold or the heat that it holds.
+    """
+    forecast, span_h = fleet.forecast, span_s / HOUR_S
+    baseline_kw, rooms_kw, opted_out_kw, spread_kw, shared_kw = (
         mean(forecast, getattr(forecast, name), after_s, span_s)
-        for name in ("left_alone_kw", "opted_out_kw", "spread_kw", "shared_kw")
+        for name in ("left_alone_kw", "rooms_kw", "opted_out_kw", "spread_kw", "shared_kw")
     )
-    needed_kwh = baseline_kw * span_s / HOUR_S
-    if needed_kwh <= 0 or not forecast.rated_kw:
-        return Prospect(baseline_kw, 0.0)
+    rooms_kwh = battery.rooms_down_kwh if battery else 0.0
+    # A room is held between the middle of its band and half way from there to its bound.
+    by_rooms_kw = max(0.0, min(rooms_kw, rooms_kwh / 4 / span_h))
+    tanks_kw = baseline_kw - rooms_kw
+    rated_kw = forecast.rated_kw - (battery.rooms_rated_kw if battery else 0.0)
+    if tanks_kw <= 0 or rated_kw <= 0:
+        return Prospect(baseline_kw, min(baseline_kw, by_rooms_kw))
     # Homes need very different amounts. Taking those as exponential, this share fits their stores.
-    fits = 1 - math.exp(-fleet.capacity_kwh / needed_kwh)
-    spared = min(1.0, spared_kw / forecast.rated_kw) * max(0.0, 1 - WARY_WAIT_S / span_s)
+    fits = 1 - math.exp(-max(0.0, fleet.capacity_kwh - 2 * rooms_kwh) / (tanks_kw * span_h))
+    waiting = 1 - min(1.0, spared_kw / rated_kw) * max(0.0, 1 - WARY_WAIT_S / span_s)
     steps = max(1.0, _INDEPENDENT * span_s / STEP_S)
-    error_kw = math.sqrt(shared_kw**2 + max(0.0, spread_kw**2 - shared_kw**2) / steps)
+    chance_kw = math.sqrt(max(0.0, spread_kw**2 - shared_kw**2) / steps)
+    # The tanks' part of the error, and of the opt-outs.
+    part = tanks_kw / baseline_kw
+    error_kw, opted_out_kw = math.hypot(chance_kw, part * shared_kw), part * opted_out_kw
     # Opt-outs come at random, and each one refills a whole store.
-    refill_kw = fleet.capacity_kwh / max(1, fleet.devices) * HOUR_S / span_s
-    error_kw = math.hypot(error_kw * (1 - spared), math.sqrt(max(0.0, opted_out_kw * refill_kw)))
-    sure_kw = baseline_kw * (1 - spared) - opted_out_kw - _SURE * error_kw
-    return Prospect(baseline_kw, max(0.0, fits * sure_kw))
+    refill_kw = fleet.capacity_kwh / max(1, fleet.devices) / span_h
+    error_kw = math.hypot(waiting * error_kw, math.sqrt(max(0.0, opted_out_kw * refill_kw)))
+    sure_kw = waiting * tanks_kw - opted_out_kw - _SURE * error_kw
+    return Prospect(baseline_kw, by_rooms_kw + max(0.0, fits * sure_kw))

@@ -236,7 +236,8 @@ class Site:
     def prospect(self, now: float, after_s: float, span_s: float) -> Prospect | None:
         """For a peak event. None while there are no devices."""
         fleet = self.levers.survey(now)
-        return fleet and prospect(fleet, self.roster.spared_w() / 1000, after_s, span_s)
+        spared_kw = self.roster.spared_w() / 1000
+        return fleet and prospect(fleet, spared_kw, after_s, span_s, self.battery(now))
 
     def problems(self, now: float) -> list[str]:
         own = self.program.problems(now) if isinstance(self.program, ByPolicy) else []

@@ -142,3 +142,17 @@ def test_less_is_promised_of_homes_that_may_empty_their_tanks_but_not_for_an_hou
 
     assert (kept(1), kept(3)) == pytest.approx((1, 2 / 3))
     assert prospect(fleet, 0, 0, 2 * HOUR_S).most_kw == pytest.approx(90 - 1.65 * 10 / 3**0.5)
+
+
+@pytest.mark.slow
+def test_rooms_give_way_within_their_bounds_and_come_back_gradually():
+    rooms = {"heaters.share": 0, "homes.share": 1, "homes.band_c": 1, "start_hour": 12}
+    sim = brief(12, rooms | {"homes.low_c": 22, "homes.high_c": 26.5}, warm_up_h=4)
+    houses, warmest_c, mean_c = sim._fleet.appliances.houses, 0, []
+    call(sim, after_h=0, hours=1.5)
+    for _ in range(36):
+        sim.run(300)
+        warmest_c = max(warmest_c, houses.sensor_c.max())
+        mean_c.append(houses.sensor_c.mean())
+    assert warmest_c <= 26.5 and mean_c[17] > 25
+    assert mean_c[17] > mean_c[23] > 24.5 > mean_c[35]
