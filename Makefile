@@ -16,7 +16,7 @@ test: .venv/.installed
 
 # Tests that wait keep real time, so they do not share the machine with those that compute.
 # Status 5 means that ARGS chose no test of one kind.
-test-slow: .venv/.installed .venv/wasm .venv/prism
+test-slow: .venv/.installed .venv/wasm .venv/prism .venv/bacnet
 	$(BIN)/pytest -n 4 --dist worksteal -m "slow and waits" $(ARGS); waits=$$?; \
 	$(BIN)/pytest -n 2 --dist worksteal -m "slow and not waits and not study" $(ARGS); \
 	case $$waits$$? in 00 | 05 | 50) ;; *) exit 1 ;; esac
@@ -73,6 +73,10 @@ lint: .venv/.installed $(STUBS)
 .venv/prism: | .venv/.installed
 	-npm install --silent --ignore-scripts --no-package-lock --prefix $@ @stoplight/prism-cli@5.14
 
+# A BACnet stack that others wrote, for the building's driver to talk to. Without npm, its tests skip.
+.venv/bacnet: | .venv/.installed
+	-npm install --silent --ignore-scripts --no-package-lock --prefix $@ @bacnet-js/client@3.3
+
 # Where there is no GridLAB-D wheel, the simulator's figures go without their yardstick.
 .venv/.yardsticks: | .venv/.installed
 	-$(BIN)/pip install --quiet --only-binary :all: gridlabd==6.0.0
@@ -85,5 +89,5 @@ lint: .venv/.installed $(STUBS)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Wattgram needs Python 3.11 or later: run make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	@echo "Installing Wattgram into .venv (a minute or two, once)"
-	$(BIN)/pip install --quiet --editable ".[sim,cluster,pi,modbus,openadr,esp32,dev]"
+	$(BIN)/pip install --quiet --editable ".[sim,cluster,pi,modbus,bacnet,openadr,esp32,dev]"
 	touch $@

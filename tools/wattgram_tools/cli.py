@@ -32,6 +32,7 @@ _EXTRA_BY_MODULE = {
     **dict.fromkeys(("matplotlib", "tqdm", "iotcore", "pvlib", "pandas"), "sim"),
     **dict.fromkeys(("gpiozero", "smbus2"), "pi"),
     "pymodbus": "modbus",
+    "bacpypes3": "bacnet",
     **dict.fromkeys(("openleadr", "lxml"), "openadr"),
     "distributed": "cluster",
     "esptool": "esp32",

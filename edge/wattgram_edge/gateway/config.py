@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from wattgram_edge.gateway.admin import AdminConfig
 from wattgram_edge.gateway.backup.config import BackupConfig
+from wattgram_edge.gateway.bacnet.config import BuildingConfig
 from wattgram_edge.gateway.modbus.config import DeviceConfig
 from wattgram_edge.gateway.pi import PiConfig
 from wattgram_edge.gateway.plugged import PluggedConfig
@@ -45,6 +46,7 @@ class GatewayConfig(ServiceConfig):
     rs485: tuple[BusConfig, ...] = ()
     modbus: tuple[DeviceConfig, ...] = ()
     device: tuple[PluggedConfig, ...] = ()
+    building: BuildingConfig | None = None
     households: dict[str, tuple[str, ...]] = {}
     share_households: bool = Field(default=False, strict=True)
     updates: UpdatesConfig | None = None
@@ -111,6 +113,10 @@ class GatewayConfig(ServiceConfig):
             raise ValueError('program.policy needs a source, such as "my_policy.py:MyPolicy"')
         if self.home_assistant and not (self.home_assistant.broker or self.broker):
             raise ValueError("Home Assistant needs a broker: add a [home_assistant.broker] table")
+        if self.building and (self.modbus or self.device or self.rs485 or self.program.policy):
+            raise ValueError(
+                "a building needs a gateway of its own, with no other device or policy"
+            )
         if self.updates and not self.admin:
             raise ValueError("updates arrive through the admin port: add an [admin] table")
         return self

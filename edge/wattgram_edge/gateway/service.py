@@ -29,6 +29,7 @@ from wattgram_edge.household.home_assistant import HomeAssistant
 from wattgram_edge.household.homes import Homes
 from wattgram_edge.openadr.ven import Ven
 from wattgram_edge.programs.board import key_of
+from wattgram_edge.programs.building.site import BuildingSite
 from wattgram_edge.programs.levers import Outgoing
 from wattgram_edge.programs.roster import Identity
 from wattgram_edge.programs.schedule import Limit
@@ -79,6 +80,9 @@ class Gateway:
             config.packets, config.limit_kw, None, config.reserve, config.program, self._policy
         )
         site.levers.services, site.levers.tariff = config.services, config.tariff
+        if config.building:
+            self._site = site = BuildingSite(config.building.limits, config.limit_kw)
+            site.levers.services &= config.services
         site.roster.identify = self._identify
         self._households = {
             device: household
@@ -159,6 +163,12 @@ class Gateway:
 
             self._modbus = Devices(self._config.modbus, self._site)
             pollers.append(self._modbus)
+        if self._config.building and isinstance(self._site, BuildingSite):
+            # As is bacpypes3.
+            from wattgram_edge.gateway.bacnet.driver import Building
+
+            building = Building(self._config.building, self._site, self._core.store)
+            self._core.problems.append((await stack.enter_async_context(building)).problems)
         for poller in pollers:
             self._carriers.append(await stack.enter_async_context(poller))
         return {id: load.name for poller in pollers for id, load in poller.loads.items()}

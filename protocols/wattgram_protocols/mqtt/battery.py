@@ -74,6 +74,8 @@ class Battery(BaseModel):
     """This counts air that drifts past its bound in a minimum off time."""
     rooms_lag_h: float = 0.0
     """Their air meets a bound while their walls still hold this many hours of a change."""
+    slow_kw: float = 0.0
+    """The part of the power each way that is too slow for regulation, such as a chiller's."""
 
     @property
     def state_of_charge(self) -> float:

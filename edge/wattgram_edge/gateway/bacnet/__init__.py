@@ -1,0 +1,1 @@
+"""A commercial building, reached over BACnet/IP. Only `connection` needs the extra."""
