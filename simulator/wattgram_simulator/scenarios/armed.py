@@ -45,6 +45,8 @@ def arm(spec: ArmedSpec, aggregator: Aggregator, shape: Response, over: bool) ->
     for gateway, kw in enumerate(sizes_kw):
         if kw:
             fields = {**asdict(sized(kw)), "gateway": gateway, "allow_wander": True}
+            # Only a coordinator sets a backstop, so the request has no such field.
+            del fields["is_backstop"]
             aggregator.instruct("arm", aggregator.now_s, math.inf, **fields)
     return sized(sum(sizes_kw))
 
