@@ -9,7 +9,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from support.mosquitto import free_port
 
-SETPOINT, POWER, CHARGE, TIMEOUT, HEARTBEAT, REMOTE, METER = 0, 2, 4, 5, 6, 7, 8
+SETPOINT, POWER, CHARGE, TIMEOUT, HEARTBEAT, REMOTE, METER, HERTZ = 0, 2, 4, 5, 6, 7, 8, 9
 
 TABLES = """
 [[modbus]]
@@ -46,6 +46,7 @@ class Inverter:
         self.port = free_port()
         self.charge_pct = charge_pct
         self.house_w = 0
+        self.hz = 60.0
         self.words = [0] * 10
         self.refused = set()
         self.busy = 0
@@ -87,5 +88,6 @@ class Inverter:
         words[POWER : POWER + 2] = struct.unpack(">2H", struct.pack(">f", self.power_w / 1000))
         words[CHARGE] = round(self.charge_pct * 10)
         words[METER] = (self.house_w + self.power_w) // 10 & 0xFFFF
+        words[HERTZ] = round(self.hz * 100)
         registers[:10] = words
         return None

@@ -58,6 +58,8 @@ class Reading:
     """From 0 to 1. For a vehicle or an appliance, the part of its job that is done."""
     deadline_s: float | None = None
     """The time left for that job. None while there is nothing to do."""
+    frequency_hz: float | None = None
+    """The mains as the device measures it. With it, the device takes part in frequency response."""
 
 
 class Driver(ABC):

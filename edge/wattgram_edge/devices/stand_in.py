@@ -17,7 +17,7 @@ from wattgram_firmware.control.config import COOL, OFF
 from wattgram_firmware.control.controller import Controller
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.compat import TICKS_MASK
-from wattgram_protocols.link.messages import Order, Report
+from wattgram_protocols.link.messages import Event, Order, Report
 
 __all__ = ["SizedOrder", "StandIn"]
 
@@ -69,7 +69,7 @@ class StandIn:
         self._switched_s = self._agreed_s = now
         self._due_s: float | None = None
         self._settled = False
-        self.problem = ""
+        self.problem = self.mains_problem = ""
 
     def sense(self, now: float, reading: Reading) -> None:
         """Raises Fault for a reading that cannot be, or a device that goes against its orders."""
@@ -87,6 +87,7 @@ class StandIn:
         self._controller.sense(_ms(now), level)
         if isinstance(self._controller, Errand):
             self._plan(now, self._controller, reading.deadline_s)
+        self._measure(now, reading.frequency_hz or 0.0)
 
     def receive(self, now: float, message: tuple[Any, ...]) -> None:
         if isinstance(message, SizedOrder):
@@ -95,7 +96,7 @@ class StandIn:
             message, self._size_w = message
         self._controller.receive(_ms(now), message)
 
-    def step(self, now: float) -> Report | None:
+    def step(self, now: float) -> Report | Event | None:
         controller = self._controller
         if abs(self._power_w() - self._reported_w) > self._rated_w / 50:
             controller.reporter.news = True
@@ -104,7 +105,7 @@ class StandIn:
             self.setpoint_w, self._settled = setpoint_w, False
             self._switched_s = self._agreed_s = now
         if not isinstance(report, Report):
-            return None
+            return report
         self._reported_w = self._power_w()
         return report._replace(power_w=self._reported_w, flags=report.flags | messages.METERED)
 
@@ -131,6 +132,16 @@ class StandIn:
 
     def _power_w(self) -> int:
         return self._measured_w if self._settled else self.setpoint_w
+
+    def _measure(self, now: float, hertz: float) -> None:
+        """A frequency that cannot be is no fault, which would cost a vehicle its charge."""
+        sound = 45 <= hertz <= 65
+        self._controller.measure(_ms(now), round(1000 * hertz) if sound else 0)
+        self.mains_problem = ""
+        if hertz and not sound:
+            self.mains_problem = (
+                f"reads {hertz:g} Hz, so it gives no frequency response. {self._CHECK_READING}"
+            )
 
     def _plan(self, now: float, errand: Errand, deadline_s: float | None) -> None:
         due_s, known_s = None if deadline_s is None else now + max(0, deadline_s), self._due_s

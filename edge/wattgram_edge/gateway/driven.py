@@ -90,7 +90,7 @@ class Driven(ABC):
         if report and not stand_in.is_behind:
             for answer in self._site.report(time.monotonic(), self.id, report):
                 self.receive(answer)
-        return stand_in.problem
+        return stand_in.problem or stand_in.mains_problem
 
     async def fail(self) -> str:
         """Take it out of the site and make it safe. Return a sentence on how that went."""

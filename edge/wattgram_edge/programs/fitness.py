@@ -5,16 +5,28 @@ coming window in which the board stays as it is and is past its lockout. We also
 that would soon have to switch back.
 """
 
+import math
+
 from wattgram_edge.programs.roster import Board
 from wattgram_protocols.link import messages
 
 _ENDURING_SHARE = 0.35
 _UNFIT = messages.WELDED | messages.DEAD_LOAD
+_AT_REST = (messages.WAITING, messages.THERMOSTAT, messages.SATISFIED)
+# A battery this near to an end of its band is not counted on to move towards it.
+_END_SHARE = 0.05
+
+
+def switched_w(board: Board) -> int:
+    """By how much its relay would move the power."""
+    return board.size_w if board.report.packet else abs(int(board.report.rated_w))
 
 
 def can_stop(board: Board) -> bool:
-    """Whether it runs, and for no reason that outranks the grid."""
+    """Whether it runs, and for no reason that outranks the grid. Or else, can discharge."""
     report = board.report
+    if report.kind == messages.BATTERY:
+        return _is_free(board, discharging=False) and (_is_on(board) or board.level > _END_SHARE)
     return (
         report.flags & (messages.ON | _UNFIT) == messages.ON
         and report.reason in (messages.PACKET, messages.THERMOSTAT)
@@ -23,7 +35,10 @@ def can_stop(board: Board) -> bool:
 
 
 def can_start(board: Board) -> bool:
+    """Whether it can start to draw, or stop a discharge."""
     report = board.report
+    if report.kind == messages.BATTERY:
+        return _is_free(board, discharging=True) and (_is_on(board) or board.level < 1 - _END_SHARE)
     return (
         not report.flags & (messages.ON | _UNFIT)
         and report.reason in (messages.WAITING, messages.THERMOSTAT)
@@ -31,10 +46,24 @@ def can_start(board: Board) -> bool:
     )
 
 
+def _is_on(board: Board) -> bool:
+    return bool(board.report.flags & messages.ON)
+
+
+def _is_free(board: Board, discharging: bool) -> bool:
+    """Whether a battery is at rest, or on a packet in that direction."""
+    reason = board.report.reason
+    if _is_on(board):
+        return not board.verdict and reason == messages.PACKET and board.discharges == discharging
+    return not board.verdict and reason in _AT_REST
+
+
 def to_stop(now: float, board: Board, window_s: float) -> float:
     """The fitness of a running board to switch off."""
     report = board.report
-    on_s = (board.capacity_wh - board.stored_wh) * 3600 / max(1, report.rated_w)
+    on_s = (board.capacity_wh - board.stored_wh) * 3600 / max(1, abs(report.rated_w))
+    if report.kind == messages.BATTERY and not _is_on(board):
+        return _fitness(now, board, window_s, math.inf, board.level)
     if report.packet:
         on_s = min(on_s, report.packet_s)
     return _fitness(now, board, window_s, on_s, 1 - board.urgency / 100)
@@ -42,7 +71,9 @@ def to_stop(now: float, board: Board, window_s: float) -> float:
 
 def to_start(now: float, board: Board, window_s: float) -> float:
     """The fitness of an idle board to switch on. Its store is taken to drain at half its rating."""
-    off_s = board.stored_wh * 7200 / max(1, board.report.rated_w)
+    off_s = board.stored_wh * 7200 / max(1, abs(board.report.rated_w))
+    if board.report.kind == messages.BATTERY:
+        return _fitness(now, board, window_s, math.inf, 1 - board.level)
     return _fitness(now, board, window_s, off_s, board.urgency / 100)
 
 

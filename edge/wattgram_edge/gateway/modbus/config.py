@@ -51,6 +51,7 @@ class _Load(_Device):
     power_kw: float = Field(ge=0.1, le=10_000)
     capacity_kwh: float = Field(ge=0.1, le=100_000)
     setpoint: Register
+    frequency: Register | None = None
     watchdog: Watchdog | None = None
     unguarded: bool = False
     function_16: bool = False

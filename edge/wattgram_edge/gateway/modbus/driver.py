@@ -17,6 +17,8 @@ class Driver(StandIn):
     def __init__(self, config: BatteryConfig | ChargerConfig, now: float, rng: Random) -> None:
         self._config = config
         self._delivered_wh = 0.0
+        self.frequency_hz: float | None = None
+        """Set it before each reading, where the device has a register for it."""
         super().__init__(_nameplate(config), now, rng)
 
     def restart(self, now: float) -> None:
@@ -26,7 +28,8 @@ class Driver(StandIn):
     def read_battery(self, now: float, power_w: float, charge_pct: float) -> None:
         if not 0 <= charge_pct <= 101:
             raise Fault(f"reads a charge of {charge_pct:g} %. Check that register's type and scale")
-        self.sense(now, Reading(power_w / 1000, charge=min(1.0, charge_pct / 100)))
+        charge = min(1.0, charge_pct / 100)
+        self.sense(now, Reading(power_w / 1000, charge=charge, frequency_hz=self.frequency_hz))
 
     def read_charger(self, now: float, power_w: float, plugged: bool, local: datetime) -> None:
         """A charger does not know the vehicle's charge, so the level is the energy delivered."""
@@ -38,7 +41,7 @@ class Driver(StandIn):
             delivered_wh = self._delivered_wh + max(0, power_w) * hours
             deadline_s = _until_s(config, local) if self._due_s is None else self._due_s - now
         charge = min(1.0, delivered_wh / 1000 / config.capacity_kwh)
-        self.sense(now, Reading(power_w / 1000, charge=charge, deadline_s=deadline_s))
+        self.sense(now, Reading(power_w / 1000, None, charge, deadline_s, self.frequency_hz))
         self._delivered_wh = delivered_wh
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
+from wattgram_edge.programs.fitness import switched_w
 from wattgram_edge.programs.frequency.curve import Curve
 from wattgram_edge.programs.roster import Board
 from wattgram_protocols.link import messages
@@ -28,7 +29,7 @@ class Ladder:
 
     def confirmed_w(self, now: float) -> int:
         return sum(
-            board.report.rated_w
+            switched_w(board)
             for board, level in self.levels.items()
             if level == (board.report.under_mhz if self._under else board.report.over_mhz)
             and self.is_ready(now, board)
@@ -54,12 +55,12 @@ class Ladder:
             wanted_w = capacity_w * curve.share(level)
             rung = self._rungs.setdefault(level, [])
             for board in tuple(rung):
-                if placed_w + (1 - _WORTH_MOVING) * board.report.rated_w > wanted_w:
+                if placed_w + (1 - _WORTH_MOVING) * switched_w(board) > wanted_w:
                     self.remove(board)
                 else:
-                    placed_w += board.report.rated_w
-            while spare and wanted_w - placed_w >= 0.5 * spare.report.rated_w:
-                placed_w += spare.report.rated_w
+                    placed_w += switched_w(board)
+            while spare and wanted_w - placed_w >= 0.5 * switched_w(spare):
+                placed_w += switched_w(spare)
                 rung.append(spare)
                 self.levels[spare] = level
                 self.changed[spare] = None

@@ -80,7 +80,8 @@ class Reserve:
         self._untold: dict[Board, None] = {}
         self._told: dict[Board, tuple[float, Arm]] = {}
         self._unconfirmed: dict[Board, float] = {}
-        self._running: set[Board] = set()
+        self._running: dict[Board, int] = {}
+        """What each drew when last heard: negative for a discharge."""
         self._limited = False
         self._seeing_high: dict[Board, None] = {}
         # Kept by id, since a board that is cut off before its receipt comes back as a new entry.
@@ -126,7 +127,7 @@ class Reserve:
 
     def forget(self, board: Board) -> None:
         self._set_switch(board, 0)
-        self._running.discard(board)
+        self._running.pop(board, None)
         for ladder in (self.under, self.over):
             ladder.remove(board)
             ladder.changed.pop(board, None)
@@ -179,15 +180,20 @@ class Reserve:
         """A relay's reason counts only on a board that it has switched."""
         report = board.report
         on = bool(report.flags & messages.ON)
-        if report.reason != (messages.ABSORBING if on else messages.SHED):
+        before_w = self._running.pop(board, 0)
+        # Starting a discharge lowers the power, and stopping one raises it.
+        raises = on != (board.discharges if on else before_w < 0)
+        if report.kind == messages.BATTERY and not (on or before_w):
+            raises = self._switched_w.get(board, 0) > 0
+        if report.reason != (messages.ABSORBING if raises else messages.SHED):
             if board in self._switched_w:
                 self._set_switch(board, 0)
-        elif on != (board in self._running):
-            self._set_switch(board, report.rated_w if on else -report.rated_w)
+        elif on != bool(before_w):
+            size_w = abs(before_w if before_w and board.power_range else report.rated_w)
+            self._set_switch(board, size_w if raises else -size_w)
         if on:
-            self._running.add(board)
-        else:
-            self._running.discard(board)
+            size_w = max(1, fitness.switched_w(board))
+            self._running[board] = -size_w if board.discharges else size_w
 
     def _set_switch(self, board: Board, change_w: int) -> None:
         old_w = self._switched_w.pop(board, 0)
