@@ -15,6 +15,8 @@ _UNFIT = messages.WELDED | messages.DEAD_LOAD
 _AT_REST = (messages.WAITING, messages.THERMOSTAT, messages.SATISFIED)
 # A battery this near to an end of its band is not counted on to move towards it.
 _END_SHARE = 0.05
+# A discharge wears a battery, so a load that is fit to stop comes first.
+_DISCHARGE_FITNESS = 0.9
 
 
 def switched_w(board: Board) -> int:
@@ -55,7 +57,9 @@ def _is_free(board: Board, discharging: bool) -> bool:
     reason = board.report.reason
     if _is_on(board):
         return not board.verdict and reason == messages.PACKET and board.discharges == discharging
-    return not board.verdict and reason in _AT_REST
+    # A low frequency keeps it from charging, and leaves it free to discharge.
+    waits = reason == messages.LOW_FREQUENCY and not discharging
+    return not board.verdict and (waits or reason in _AT_REST)
 
 
 def to_stop(now: float, board: Board, window_s: float) -> float:
@@ -63,7 +67,7 @@ def to_stop(now: float, board: Board, window_s: float) -> float:
     report = board.report
     on_s = (board.capacity_wh - board.stored_wh) * 3600 / max(1, abs(report.rated_w))
     if report.kind == messages.BATTERY and not _is_on(board):
-        return _fitness(now, board, window_s, math.inf, board.level)
+        return _DISCHARGE_FITNESS * _fitness(now, board, window_s, math.inf, board.level)
     if report.packet:
         on_s = min(on_s, report.packet_s)
     return _fitness(now, board, window_s, on_s, 1 - board.urgency / 100)

@@ -73,6 +73,13 @@ def test_a_battery_moves_the_way_that_helps_and_the_books_agree(before_kw, hz, a
     assert garage.site.reserve.withheld_w == 0
 
 
+def test_a_battery_at_rest_stays_armed_while_the_frequency_falls_towards_its_threshold():
+    garage = Garage(BATTERY, 0)
+    garage.run(400)
+    assert garage.run(40, 59.87) == 0
+    assert garage.run(1, LOW_HZ) == -5
+
+
 def test_a_battery_that_nobody_armed_gives_no_energy_away():
     garage = Garage(BATTERY, None, armed=False)
     garage.run(60)
