@@ -17,8 +17,8 @@ ZONE_MARGIN_C = 0.1
 
 # In a recovery, the power is kept under this multiple of the baseline.
 _REBOUND = 1.15
-_LONGEST_RECOVERY_S = 4 * 3600.0
-_RELEASE_S = 900.0
+_LONGEST_RECOVERY_S = 6 * 3600.0
+_RELEASE_S = 3600.0
 _NEAR = 0.08
 _AFTER_TEST_S = 3600.0
 _RESUME_S = 1800.0
@@ -59,7 +59,7 @@ class Control:
         self.effort = self._trim = self._swing_kw = self._slope_kw_s = self._chillers_kw = 0.0
         self._may_warm = self._may_cool = 1.0
         self._fans: dict[int, Fan] = {}
-        self._heard_s = self._drift = self._error_kw = 0.0
+        self._heard_s = self._most_effort = self._drift = self._error_kw = 0.0
 
     def step(self, now: float, unix_s: float, sample: Sample, goal: Goal) -> SetPoints:
         sample = replace(sample, normal=sample.normal.inside(self.limits))
@@ -131,6 +131,7 @@ class Control:
         if abs(unix_s - self.learned.steered_unix_s) < _RESUME_S:
             warmer_c = self.warmer_c()
             self.effort = clip(warmer_c / max(ZONE_MARGIN_C, self.room_c(warmer_c > 0)), -1, 1)
+            self._most_effort = abs(self.effort)
 
     def _hear(self, now: float, step_s: float, sample: Sample) -> None:
         for n, (model, kw) in enumerate(zip(self.learned.fans, sample.fans_kw, strict=False)):
@@ -161,21 +162,24 @@ class Control:
             return
         usual_kw = learned.whole_day.expected_kw(unix_s) or power_kw
         reach_kw = usual_kw * model.quick_per_c * self.room_c(self.effort >= 0)
-        loop_s, gain = max(model.lag_s / 2, _COMFORT_S), 1 / max(STOPPED_KW, reach_kw)
+        loop_s, gain = max(model.lag_s / 2, _COMFORT_S), 2 / max(STOPPED_KW, reach_kw)
         rate = gain * share(step_s, loop_s)
         ceiling_kw = _REBOUND * usual_kw if goal.whole_kw is None else goal.whole_kw
         error_kw = power_kw - min(ceiling_kw, goal.limit_kw)
         move = gain * (error_kw - self._error_kw) + rate * error_kw + self._drift * step_s
         self._error_kw = error_kw
+        if goal.whole_kw is not None or goal.limit_kw < ceiling_kw:
+            self._most_effort = abs(self.effort + move)
+        else:
+            # A recovery ends in time, even if its baseline is too low.
+            self._most_effort = max(0.0, min(1.0, self._most_effort) - step_s / _LONGEST_RECOVERY_S)
         if goal.whole_kw is not None:
             self.effort = clip(self.effort + move, -1, 1)
         elif self.effort < 0:
             self.effort = min(0.0, self.effort + step_s / _RELEASE_S)
         else:
-            if power_kw < goal.limit_kw and ceiling_kw < goal.limit_kw:
-                # A recovery ends in time, even if its baseline is too low.
-                move = min(move, -step_s / _LONGEST_RECOVERY_S)
-            self.effort = clip(self.effort + move, 0, 1)
+            most = 1.0 if power_kw > goal.limit_kw else min(1.0, self._most_effort)
+            self.effort = clip(self.effort + move, 0, most)
         # As the walls warm, the same saving takes ever more effort. A second integral supplies it.
         if 0 < abs(self.effort) < 1 and abs(error_kw) < _NEAR * usual_kw:
             self._drift += rate * error_kw / (6 * loop_s)

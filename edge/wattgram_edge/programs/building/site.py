@@ -58,6 +58,10 @@ class BuildingSite(Site):
     def sense(self, now: float, sample: Sample) -> SetPoints:
         return self.control.step(now, now + self._to_unix_s, sample, self._asked(now).goal)
 
+    def usual_kw(self, now: float, span_s: float = 0.0) -> float:
+        """What the fans and the chillers are expected to draw from then, if left alone."""
+        return self.control.learned.whole_day.expected_kw(now + self._to_unix_s, span_s)
+
     def report(self, now: float, id: Hashable, message: Message) -> Sequence[Message]:
         """A board gets no answer, and so stays a plain thermostat."""
         self._has_boards = True
@@ -92,7 +96,7 @@ class BuildingSite(Site):
     def battery(self, now: float) -> Battery:
         """The walls and floors hold what a move of the set points saves before it has faded."""
         control, model = self.control, self.control.learned.zones
-        baseline_kw = self._usual_kw(now) if control.sample else 0.0
+        baseline_kw = self.usual_kw(now) if control.sample else 0.0
         fast_kw = control.regulating_share() * control.resting_kw()
         down_kw, up_kw = (baseline_kw * control.lasting_share(warmer) for warmer in (True, False))
         limit_kw = self.levers.reference.limit_kw
@@ -112,7 +116,7 @@ class BuildingSite(Site):
             learning_kw=0.0 if model else 2 * baseline_kw,
             slow_kw=max(0.0, min(up_kw, down_kw) - fast_kw),
             ahead_kw=tuple(
-                round(self._usual_kw(now + after_s, AHEAD_STEP_S) - baseline_kw, 2)
+                round(self.usual_kw(now + after_s, AHEAD_STEP_S) - baseline_kw, 2)
                 for after_s in range(0, LONGEST_OFFER_S if baseline_kw else 0, AHEAD_STEP_S)
             ),
         )
@@ -137,7 +141,7 @@ class BuildingSite(Site):
         return replace(batch, devices=1, power_kw=sample.power_kw, battery=self.battery(now))
 
     def forecast(self, now: float) -> Forecast:
-        steps_kw = tuple(round(self._usual_kw(now + (n + 0.5) * STEP_S), 3) for n in range(STEPS))
+        steps_kw = tuple(round(self.usual_kw(now + (n + 0.5) * STEP_S), 3) for n in range(STEPS))
         spread_kw = tuple(round(_SPREAD * kw, 3) for kw in steps_kw)
         return Forecast(
             age_s=0,
@@ -154,7 +158,7 @@ class BuildingSite(Site):
     def prospect(self, now: float, after_s: float, span_s: float) -> Prospect | None:
         if self.control.sample is None:
             return None
-        baseline_kw = self._usual_kw(now + after_s, span_s)
+        baseline_kw = self.usual_kw(now + after_s, span_s)
         lasts = _WALLS_H / (_WALLS_H + span_s / HOUR_S)
         return Prospect(baseline_kw, baseline_kw * lasts * self.control.lasting_share(warmer=True))
 
@@ -192,11 +196,11 @@ class BuildingSite(Site):
         program, baseline_kw = "baseline", self._given_baseline_kw(now, newest, regulation)
         whole_kw, capacity_kw = baseline_kw, None
         if shed := self.schedule.newest(now, Shed):
-            shed_kw = (1 - shed.share) * self._usual_kw(now)
+            shed_kw = (1 - shed.share) * self.usual_kw(now)
             program, goal = "shed", replace(goal, limit_kw=min(goal.limit_kw, shed_kw))
         if ramp:
             program = "ramp"
-            baseline_kw = self._usual_kw(now) if baseline_kw is None else baseline_kw
+            baseline_kw = self.usual_kw(now) if baseline_kw is None else baseline_kw
             whole_kw = baseline_kw * (1 + ramp.share) + ramp.change_kw
         if regulation and (regulation.capacity_kw != 0):
             start_s = now - (now - newest[Regulation].start_s) % HOUR_S
@@ -238,6 +242,3 @@ class BuildingSite(Site):
             return fans_kw, regulation.capacity_kw
         swing = min(regulation.swing or 1.0, self.control.regulating_share())
         return fans_kw, fixed("capacity", swing * fans_kw)
-
-    def _usual_kw(self, now: float, span_s: float = 0.0) -> float:
-        return self.control.learned.whole_day.expected_kw(now + self._to_unix_s, span_s)
