@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from wattgram_edge.openadr.config import OpenAdrConfig
+from wattgram_edge.programs.branches import Branch, paths
 from wattgram_edge.service.config import ServiceConfig
 from wattgram_protocols.mqtt.broker import Broker
 from wattgram_protocols.mqtt.topics import Name
@@ -19,8 +20,16 @@ class CoordinatorConfig(ServiceConfig):
     broker: Broker
     limit_kw: float | None = Field(default=None, ge=0, le=1e9, strict=True)
     gateways: frozenset[Name] | None = None
+    branch: tuple[Branch, ...] = ()
     instance: Name | None = None
     openadr: OpenAdrConfig | None = None
+
+    @model_validator(mode="after")
+    def _is_a_tree(self) -> Self:
+        for gateway, path in paths(self.branch).items():
+            if self.gateways is not None and gateway not in self.gateways:
+                raise ValueError(f"gateway {gateway!r} of branch {path[0]!r} is not in `gateways`")
+        return self
 
     @classmethod
     def load(cls, path: Path) -> Self:

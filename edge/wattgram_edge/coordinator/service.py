@@ -50,7 +50,7 @@ class Coordinator:
     def __init__(self, config: CoordinatorConfig) -> None:
         self._config = config
         self._solver = ThreadPoolExecutor(1, "allocation")
-        self._group = Group(config.limit_kw, self._solver)
+        self._group = Group(config.limit_kw, self._solver, config.branch)
         self._core = core = Core(config, self._group, self._step, config.instance)
         core.uplink.subscribe(topics.batch(topics.ANY, config.name), self._on_batch)
         # Only its own members' statuses are watched: the broker may carry many other groups.

@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
 from wattgram_edge.programs.allocation.portfolio import Portfolio
+from wattgram_edge.programs.branches import Branch, Branches, Offer
 from wattgram_edge.programs.exchange import Lead
 from wattgram_edge.programs.members import HEARD_S, Member, Members, Sums
 from wattgram_edge.programs.packets import WORTH_SWITCHING
@@ -36,10 +37,16 @@ _TOO_OLD = (
 class Group:
     """Ranks every site's offers together, so that many small sites track like one large one."""
 
-    def __init__(self, limit_kw: float | None = None, solver: Executor | None = None) -> None:
+    def __init__(
+        self,
+        limit_kw: float | None = None,
+        solver: Executor | None = None,
+        branches: Sequence[Branch] = (),
+    ) -> None:
         """Without a `solver`, services are allocated within the tick."""
         self.schedule = Schedule()
         self._members = members = Members()
+        self._branches = Branches(branches, members)
         self._portfolio = Portfolio(self.schedule, solver, members.forecast)
         self.baselines = self._portfolio.baselines
         self.lead = Lead()
@@ -99,7 +106,7 @@ class Group:
         assignments = self._portfolio.tick(now, batches, reference.limit_kw, self.responds)
         if self._portfolio.active:
             self._recovery.follow(now)
-            return self._assign(now, assignments)
+            return self._assign(now, self._branches.bound(now, assignments))
         # After a restart in a ramp, wait until its reference is known again. A share sent before
         # then would have an index of 0, and move every band back at once.
         if now < self._gathered_s or (reference.shifting and reference.reference_kw is None):
@@ -116,10 +123,12 @@ class Group:
         recalls: Counter[Hashable] = Counter()
         if terms.lease_s:
             room_kw = self.room_kw(totals)
+            recalls = self._branches.recalls(now)
             if shortfall_kw < 0 or room_kw + totals.recalling_kw < 0:
-                recalls = self._recall(-shortfall_kw, -room_kw - totals.recalling_kw)
+                # Both begin with a site's least urgent packet, so the larger covers the other.
+                recalls |= self._recall(-shortfall_kw, -room_kw - totals.recalling_kw)
             elif shortfall_kw > 0:
-                grants = self._grant(shortfall_kw, room_kw)
+                grants = self._grant(now, shortfall_kw, room_kw)
 
         shares = []
         for gateway in dict.fromkeys([*grants, *recalls, *renewing]):
@@ -156,6 +165,15 @@ class Group:
     def free_batches(self) -> list[Batch]:
         return [batch for _, batch in self._members.free()]
 
+    def requests(self, now: float) -> list[Offer]:
+        """Those that fit on their branches together, the most urgent first."""
+        offers = [
+            (urgency, kw, gateway)
+            for gateway, batch in self._members.free()
+            for kw, urgency in batch.requests
+        ]
+        return self._branches.fitting(now, sorted(offers, key=lambda offer: -offer[0]))
+
     def status(self, now: float) -> Status:
         reference = self._reference
         reference.update(now)
@@ -191,7 +209,8 @@ class Group:
 
     def problems(self, now: float) -> list[str]:
         count = sum(member.batch.holds is None for member in self._members.heard.values())
-        return [_TOO_OLD.format(count)] if count and self._sender.has_any else []
+        too_old = [_TOO_OLD.format(count)] if count and self._sender.has_any else []
+        return too_old + self._branches.problems(now)
 
     def battery(self, now: float) -> Battery:
         return self._members.battery()
@@ -224,7 +243,7 @@ class Group:
             recovery.begin(now)
         power_kw = totals.power_kw + totals.granting_kw + totals.withheld_kw
         recovery.update(now, power_kw, reference.limit_kw, totals.largest_kw)
-        if reference.limit_kw is not None or recovery.active or lead.holds(now):
+        if reference.limit_kw is not None or self._branches or recovery.active or lead.holds(now):
             return Share(0, _LEASE_S, bounds_only=True)
         return Share(0, 0.0)
 
@@ -267,15 +286,10 @@ class Group:
             shares.append((gateway, self._sender.add_to(now, share, member.batch)))
         return shares
 
-    def _grant(self, wanted_kw: float, room_kw: float) -> Counter[Hashable]:
+    def _grant(self, now: float, wanted_kw: float, room_kw: float) -> Counter[Hashable]:
         """Watts to grant at each gateway, the most urgent requests first."""
-        offers = [
-            (urgency, kw, gateway)
-            for gateway, batch in self._members.free()
-            for kw, urgency in batch.requests
-        ]
         watts: Counter[Hashable] = Counter()
-        for _, kw, gateway in sorted(offers, key=lambda offer: -offer[0]):
+        for _, kw, gateway in self.requests(now):
             if wanted_kw < WORTH_SWITCHING * kw or kw > room_kw:
                 break
             wanted_kw -= kw

@@ -49,7 +49,7 @@ class Subgroup:
         if now < exchange.due_s:
             return None
         totals, flexibility, free = group.totals(), group.flexibility(now), group.free_batches()
-        requests = heapq.nlargest(MAX_OFFERS, (o for b in free for o in b.requests), _URGENCY)
+        requests = [(kw, urgency) for urgency, kw, _ in group.requests(now)[:MAX_OFFERS]]
         joining = not (self._description.battery or group.battery(now).rated_kw)
         renewed = self._description.renew(now, joining, group.battery)
         return Batch(
