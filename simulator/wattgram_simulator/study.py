@@ -57,7 +57,7 @@ def sweep(
     specs = [load_spec(scenario, {**overrides, **case}, inputs.files) for case in cases]
     make_folder(folder)
     # A cluster's workers cannot see this machine's files.
-    contents = {kind: (path.name, path.read_bytes()) for kind, path in inputs.files.items()}
+    contents = {kind: _packed(kind, path) for kind, path in inputs.files.items()}
     runs = list(product(zip(cases, specs, strict=True), range(inputs.seed, inputs.seed + seeds)))
     jobs = [partial(_run_apart, spec, contents, inputs.options, seed) for (_, spec), seed in runs]
     rows, verdicts, told = [], [], set()
@@ -112,15 +112,21 @@ def _run(spec: Any, inputs: Inputs) -> Result:
     return replace(result, summary=summary)
 
 
+def _packed(kind: str, path: Path) -> tuple[str, bytes | None]:
+    """A feeder names other files beside it, so it is read where it lies."""
+    return (str(path.absolute()), None) if kind == "feeder" else (path.name, path.read_bytes())
+
+
 def _run_apart(
-    spec: Any, contents: Mapping[str, tuple[str, bytes]], options: ReadOptions, seed: int
+    spec: Any, contents: Mapping[str, tuple[str, bytes | None]], options: ReadOptions, seed: int
 ) -> tuple[Result, list[str]]:
     notes: list[str] = []
     with tempfile.TemporaryDirectory(prefix="wattgram-") as scratch:
         files = {kind: Path(scratch, kind, name) for kind, (name, _) in contents.items()}
         for kind, path in files.items():
-            path.parent.mkdir()
-            path.write_bytes(contents[kind][1])
+            if (content := contents[kind][1]) is not None:
+                path.parent.mkdir()
+                path.write_bytes(content)
         try:
             return _run(spec, Inputs(files, options, seed, notes.append)), notes
         except InputError as error:

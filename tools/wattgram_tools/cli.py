@@ -35,6 +35,7 @@ _EXTRA_BY_MODULE = {
     "bacpypes3": "bacnet",
     **dict.fromkeys(("openleadr", "lxml"), "openadr"),
     "distributed": "cluster",
+    "opendssdirect": "feeder",
     "esptool": "esp32",
 }
 

@@ -1,10 +1,11 @@
 """The shipped gateway and coordinator decisions, joined to the boards by a lossy link."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
+from wattgram_edge.programs.branches import Branch
 from wattgram_edge.programs.group import Group
 from wattgram_edge.programs.levers import Outgoing
 from wattgram_edge.programs.policy.interface import Policy
@@ -26,6 +27,15 @@ def epoch_s(spec: FleetSpec) -> float:
     return (_MONDAY + timedelta(spec.weekday, hours=spec.start_hour)).timestamp()
 
 
+class Wiring(NamedTuple):
+    """Which gateway each board talks to, and the limits in the services' files."""
+
+    gateway_of: Sequence[int | None]
+    """Counted from 0. A board with None stays a plain thermostat."""
+    site_limit_kw: float | None = None
+    branches: tuple[Branch, ...] = ()
+
+
 class Network:
     """Messages travel unsealed. `lead` is what an aggregator would talk to."""
 
@@ -37,18 +47,21 @@ class Network:
         seed: int,
         now_ms: int,
         policy: Callable[[], Policy] | None = None,
+        wiring: Wiring | None = None,
     ) -> None:
         """`policy` makes one for each gateway, in place of the class that the spec names."""
         self._policy = policy
         self._rng = rng = Random(f"network {seed}")
         self._spec = spec
         self.epoch_s = epoch_s(spec)
-        count = min(spec.gateways, spec.devices)
+        in_turn = [index % spec.gateways for index in range(spec.devices)]
+        self._wiring = wiring = wiring or Wiring(in_turn)
+        count = 1 + max(number or 0 for number in wiring.gateway_of)
         self.sites = [self._start_site(now_ms) for _ in range(count)]
         self._names = {site: str(number) for number, site in enumerate(self.sites)}
         self.tick_ms = _TICK_MS
         self._ended = False
-        self.group = Group() if count > 1 else None
+        self.group = Group(branches=wiring.branches) if count > 1 else None
         self.lead: Site | Group = self.group or self.sites[0]
         self.upstream: Callable[[int, Site, Batch], None] | None = None
         """Takes the sites' batches, if they have a coordinator."""
@@ -63,6 +76,8 @@ class Network:
         self._stopped: set[Site] = set()
         boards.send = self._send_up
         for index, controller in enumerate(boards.controllers):
+            if wiring.gateway_of[index] is None:
+                continue
             controller.linked = True
             controller.reporter.news = True
             events.add(now_ms, self._greet, index)
@@ -96,14 +111,15 @@ class Network:
     def restart(self, now_ms: int, old: Site | Group) -> None:
         """Put a gateway or a coordinator that has just started in the place of one."""
         if isinstance(old, Group):
-            self.group = Group()
+            self.group = Group(branches=self._wiring.branches)
         else:
             number = self.sites.index(old)
             site = self.sites[number] = self._start_site(now_ms)
             self._names[site] = self._names.pop(old)
             controllers = self._boards.controllers
-            for index in range(number, len(controllers), len(self.sites)):
-                site.expect(now_ms / 1000, index, controllers[index].config.rated_w)
+            for index, gateway in enumerate(self._wiring.gateway_of):
+                if gateway == number:
+                    site.expect(now_ms / 1000, index, controllers[index].config.rated_w)
         self.lead = self.group or self.sites[0]
 
     def act(self, now_ms: int, decisions: Site | Group) -> None:
@@ -127,7 +143,9 @@ class Network:
         if own:
             runner = PolicyThread(self._policy or named_policy(own), own.patience_s)
         rng = Random(self._rng.random())
-        site = Site(spec.packets, None, rng, spec.reserve, spec.program, runner)
+        site = Site(
+            spec.packets, self._wiring.site_limit_kw, rng, spec.reserve, spec.program, runner
+        )
         site.levers.tariff = spec.tariff
         site.set_clock(now_ms / 1000, self.epoch_s + now_ms / 1000, UTC)
         return site
@@ -145,8 +163,8 @@ class Network:
             self._events.add(now_ms + self.delay_ms, self._take_report, index, message)
 
     def _take_report(self, now_ms: int, index: int, message: Any) -> None:
-        site = self.sites[index % len(self.sites)]
-        if site in self._stopped:
+        number = self._wiring.gateway_of[index]
+        if number is None or (site := self.sites[number]) in self._stopped:
             return
         for answer in site.report(now_ms / 1000, index, message):
             if self._random() >= self.loss:

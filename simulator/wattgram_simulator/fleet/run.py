@@ -13,7 +13,7 @@ from wattgram_simulator.fleet.appliances import Appliances, Surroundings
 from wattgram_simulator.fleet.boards import Boards
 from wattgram_simulator.fleet.events import Events
 from wattgram_simulator.fleet.feeder import Feeder, Flows
-from wattgram_simulator.fleet.network import Network
+from wattgram_simulator.fleet.network import Network, Wiring
 from wattgram_simulator.fleet.parallel import count_progress
 from wattgram_simulator.fleet.plants import Grid
 from wattgram_simulator.fleet.policy import named_policy
@@ -60,6 +60,10 @@ class Fleet:
         """The rest of the feeder over the last step."""
         self.device_kw = np.zeros(spec.devices)
         """Each device's mean power over the last step."""
+        self.supplied = np.ones(spec.devices, bool)
+        """False for a device whose supply is cut, whatever its board does."""
+        self.reads_meters = True
+        """False where a scenario gives the gateways their meters' readings itself."""
         self.grid: Grid | None = None
         """With one, every board senses its frequency exactly, at the start of each step."""
         self._millihertz = 0
@@ -83,11 +87,15 @@ class Fleet:
     def _clock_s(self) -> float:
         return self._spec.start_hour * 3600 + self.now_s
 
-    def connect(self, policy: Callable[[], Policy] | None = None) -> Network:
+    def connect(
+        self, policy: Callable[[], Policy] | None = None, wiring: Wiring | None = None
+    ) -> Network:
         """Give the boards their gateways. Without them they are plain thermostats."""
         earlier = self._network
         self.disconnect()
-        network = Network(self._spec, self.boards, self.events, self._seed, self.now_ms, policy)
+        network = Network(
+            self._spec, self.boards, self.events, self._seed, self.now_ms, policy, wiring
+        )
         if earlier:
             for site, old in zip(network.sites, earlier.sites, strict=True):
                 history, saved = site.levers.forecaster.history, old.levers.forecaster.history
@@ -147,7 +155,7 @@ class Fleet:
         for index, deadline_s in plans:
             boards.plan(self.now_ms, index, deadline_s)
         self.events.run_before(self.now_ms + step_ms)
-        drawn_w = appliances.step(self.now_s, step_ms / 1000, duty)
+        drawn_w = appliances.step(self.now_s, step_ms / 1000, duty * self.supplied)
         self.device_kw = drawn_w / 1000
         power_kw = float(drawn_w.sum()) / 1000
         if self.now_ms >= 0:
@@ -170,7 +178,7 @@ class Fleet:
 
     def _read_meters(self) -> None:
         """Each gateway's meter sees its own devices and an equal part of the rest."""
-        sites = self._network.sites if self._network else []
+        sites = self._network.sites if self._network and self.reads_meters else []
         for first, site in enumerate(sites):
             own_kw = float(self.device_kw[first :: len(sites)].sum())
             site.meter(self.now_s, own_kw + self.flows.net_kw / len(sites))

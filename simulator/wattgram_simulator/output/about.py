@@ -18,6 +18,7 @@ _INPUTS = {
     "frequency": ("Mains frequency", "A made-up event."),
     "draws": ("Hot-water use", "Random draws, made from the seed."),
     "weather": ("Weather", "A made-up day."),
+    "feeder": ("Feeder", "A made-up trunk with three laterals."),
     "prices": ("Prices", "The scenario's own."),
 }
 _READ_OPTIONS = "select", "timezone", "unit", "dates", "decimal"

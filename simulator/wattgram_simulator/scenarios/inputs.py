@@ -10,6 +10,8 @@ from wattgram_simulator.fleet.appliances import Surroundings
 from wattgram_simulator.fleet.spec import FleetSpec
 from wattgram_simulator.fleet.weather import recorded_day, synthetic_day
 
+_OWN_FEEDER = Path(__file__).parent / "builtin" / "feeder.dss"
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -30,6 +32,11 @@ class Inputs:
 
     def source(self, kind: str) -> str:
         return self.files[kind].name if kind in self.files else "synthetic"
+
+    def feeder(self) -> Path:
+        if "feeder" not in self.files:
+            self.tell("No --feeder given: using a small synthetic one.")
+        return self.files.get("feeder", _OWN_FEEDER)
 
     def surroundings(self, spec: FleetSpec) -> Surroundings:
         cooling = spec.homes.house.mode == "cool"

@@ -24,12 +24,7 @@ from wattgram_simulator.fleet.run import Fleet, Wear
 from wattgram_simulator.fleet.spec import DEVICE_NAMES, FleetSpec, one_gateway
 from wattgram_simulator.output.result import Panel, Result, Table
 from wattgram_simulator.scenarios.inputs import Inputs
-from wattgram_simulator.scenarios.price_day import (
-    STEP_S,
-    PriceDay,
-    recorded_prices,
-    synthetic_prices,
-)
+from wattgram_simulator.scenarios.price_day import STEP_S, PriceDay, chosen_prices
 
 FILES = ("draws", "prices", "weather")
 
@@ -120,18 +115,6 @@ def _books(spec: Spec, market: Market | None) -> tuple[Floats, dict[str, float]]
     }
 
 
-def _prices(spec: Spec, inputs: Inputs) -> PriceDay:
-    series = inputs.read("prices")
-    if series is None:
-        inputs.tell("No --prices given: using a synthetic day of prices.")
-        return synthetic_prices()
-    day = spec.price_date.isoformat() if spec.price_date else spec.date
-    prices = recorded_prices(series, day)
-    which = "the prices of" if day else "the price file's dearest day:"
-    inputs.tell(f"Using {which} {prices.source}, of {prices.length_s / 3600:g} hours.")
-    return prices
-
-
 def _money(spec: Spec, day: _Day, plain: _Day, wholesale: Floats) -> dict[str, Any]:
     """The fixed tariff is the one at which a retailer breaks even under plain thermostats."""
     plain_cost = float(plain.power_kw @ wholesale) * _MWH_PER_KW_ROW
@@ -179,7 +162,7 @@ def _verdict(over: int, firm_over: int, day: _Day, limit_kw: float) -> list[str]
 
 
 def run(spec: Spec, inputs: Inputs) -> Result:
-    prices = _prices(spec, inputs)
+    prices = chosen_prices(inputs, spec.price_date, spec.date)
     one_day = partial(_day, spec, inputs.surroundings(spec), inputs.seed, prices)
     length_s = _WARM_UP_S + (spec.hours * 3600 if spec.hours else prices.length_s)
     (plain,) = run_all([partial(one_day, None)], length_s, "thermostats")

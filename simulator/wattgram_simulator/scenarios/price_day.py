@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.files.series import Series
+from wattgram_simulator.scenarios.inputs import Inputs
 
 STEP_S = 300
 _DAY_S = 86_400
@@ -26,6 +27,19 @@ class PriceDay:
 
     def at(self, time_s: NDArray[np.float64]) -> NDArray[np.float64]:
         return self.per_mwh.take(((time_s - self.first_s) // STEP_S).astype(int))
+
+
+def chosen_prices(inputs: Inputs, price_date: date | None, day: str | None) -> PriceDay:
+    """A run's prices. `day` is the weather's, which `price_date` overrides."""
+    series = inputs.read("prices")
+    if series is None:
+        inputs.tell("No --prices given: using a synthetic day of prices.")
+        return synthetic_prices()
+    day = price_date.isoformat() if price_date else day
+    prices = recorded_prices(series, day)
+    which = "the prices of" if day else "the price file's dearest day:"
+    inputs.tell(f"Using {which} {prices.source}, of {prices.length_s / 3600:g} hours.")
+    return prices
 
 
 def synthetic_prices() -> PriceDay:

@@ -15,6 +15,7 @@ _FILES = {
     "draws": "hot-water use",
     "weather": "outdoor temperature and sunshine",
     "prices": "wholesale prices",
+    "feeder": "an OpenDSS master file",
 }
 
 
@@ -101,7 +102,7 @@ def _simulate(args: argparse.Namespace) -> None:
     files = {kind: path for kind in _FILES if (path := getattr(args, kind))}
     inputs = Inputs(
         files=files,
-        options=reading.options(args, len(files)),
+        options=reading.options(args, len(files.keys() - {"feeder"})),
         seed=args.seed,
         tell=lambda note: print(note, file=sys.stderr),
     )
