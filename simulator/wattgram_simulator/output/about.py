@@ -65,7 +65,7 @@ class About:
 
     def _fleet(self) -> str:
         if not isinstance(self.spec, FleetSpec):
-            return "one board"
+            return str(getattr(self.spec, "subject", "one board"))
         counts = {kind: part.stop - part.start for kind, part in self.spec.slices.items()}
         *first, last = (_counted(n, DEVICE_NAMES[kind]) for kind, n in counts.items() if n)
         return f"{', '.join(first)} and {last}" if first else last
@@ -83,7 +83,7 @@ class About:
     def _needs(self, kind: str) -> bool:
         spec = self.spec
         if kind == "weather":
-            return isinstance(spec, FleetSpec) and spec.feels_weather
+            return bool(getattr(spec, "feels_weather", False))
         return kind in self.kinds and (kind != "draws" or spec.heater_count > 0)
 
     def _words(self) -> list[str]:

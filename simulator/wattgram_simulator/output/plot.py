@@ -19,8 +19,12 @@ _STYLES = {
 def draw(title: str, panels: list[Panel], path: Path) -> None:
     figure = Figure(figsize=(10, 0.6 + 2.4 * len(panels)), layout="constrained")
     figure.suptitle(title)
-    unit, unit_s = time_unit(max(float(np.ptp(panel.time_s)) for panel in panels))
-    rows = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    spans_s = [float(np.ptp(panel.time_s)) for panel in panels]
+    unit, unit_s = time_unit(max(spans_s))
+    # A much shorter panel would be squeezed into a corner of a shared axis.
+    rows = figure.subplots(len(panels), sharex=max(spans_s) <= 2 * min(spans_s), squeeze=False)[
+        :, 0
+    ]
     for axes, panel in zip(rows, panels, strict=True):
         for name, values in panel.lines.items():
             style = _STYLES.get(name, {"linewidth": 1.5})

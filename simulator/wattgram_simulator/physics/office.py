@@ -26,6 +26,7 @@ _SUNNIEST_H = np.array((12.0, 12, 9, 12, 15))
 _SUN_W_M2 = np.array((0.0, 22, 30, 8, 30))
 _SUPPLY_C = 12.8
 _AIR_KJ_KG_K = 1.006
+_LEAST_FLOW = 0.1
 _FAN_KW = 3.93
 _DRIVE_S = 2.0
 # The drive may speed up by 5 % a second, and pressure goes with the square of speed.
@@ -131,8 +132,8 @@ class Office:
         """Each zone's PI loop asks for a flow, and its damper seeks that at any pressure."""
         error = (self._air_c - self.set_c.reshape(FLOORS, -1)) / self._band_c
         integral = self._integral + error * (dt_s / self._reset_s)
-        self._integral = np.minimum(1.0, np.maximum(0.15, integral))
-        wanted = np.minimum(1.0, np.maximum(0.15, self._integral + error))
+        self._integral = np.minimum(1.0, np.maximum(_LEAST_FLOW, integral))
+        wanted = np.minimum(1.0, np.maximum(_LEAST_FLOW, self._integral + error))
         # A box gives its full flow down to 60 % of the normal pressure.
         push = np.sqrt(pressure_pa / NORMAL_PA)[:, None]
         opening = np.minimum(wanted / push, 0.6**-0.5)

@@ -60,17 +60,18 @@ class Control:
         self._may_warm = self._may_cool = 1.0
         self._fans: dict[int, Fan] = {}
         self._heard_s = self._most_effort = self._drift = self._error_kw = 0.0
+        self._chillers_before_kw = 0.0
 
     def step(self, now: float, unix_s: float, sample: Sample, goal: Goal) -> SetPoints:
         sample = replace(sample, normal=sample.normal.inside(self.limits))
-        if self.sample is None or now - self._heard_s > _LONGEST_STEP_S:
+        if is_first := self.sample is None or now - self._heard_s > _LONGEST_STEP_S:
             self._begin(now, unix_s, sample)
         step_s, self._heard_s, self.sample = max(1e-3, now - self._heard_s), now, sample
         self._hear(now, step_s, sample)
         self._steer(unix_s, step_s, goal)
         is_idle = goal.whole_kw is None and goal.swing_kw is None and not self.effort
         is_settled = abs(unix_s - self.learned.steered_unix_s) >= _SETTLING_S
-        points = self._test(now, unix_s, sample, is_idle and is_settled)
+        points = self._test(now, unix_s, sample, is_idle and is_settled, goal.limit_kw)
         if points is None:
             zones_c, water_c = self._zones_c(step_s, sample, goal), self._water_c(sample)
             points = SetPoints(self._pressures_pa(step_s, sample, goal), zones_c, water_c)
@@ -82,7 +83,8 @@ class Control:
         )
         if not self.effort:
             self.learned.fans_day.hear(unix_s, self.resting_kw(), is_usual)
-        if is_settled:
+        # The first reading may be of a ramp that the last gateway to run left under way.
+        if is_settled and not is_first:
             self.learned.whole_day.hear(unix_s, self.resting_kw() + sample.chillers_kw, is_usual)
         return points
 
@@ -128,6 +130,7 @@ class Control:
         """After a restart in a ramp, go on from where the zones are."""
         self.lose()
         self.sample, self._heard_s, self._chillers_kw = sample, now, sample.chillers_kw
+        self._chillers_before_kw = sample.chillers_kw
         if abs(unix_s - self.learned.steered_unix_s) < _RESUME_S:
             warmer_c = self.warmer_c()
             self.effort = clip(warmer_c / max(ZONE_MARGIN_C, self.room_c(warmer_c > 0)), -1, 1)
@@ -139,7 +142,9 @@ class Control:
                 self._fans[n].hear(now, kw)
             elif model:
                 self._fans[n] = Fan(model, now, kw)
-        self._chillers_kw += (sample.chillers_kw - self._chillers_kw) * share(step_s, _CHILLERS_S)
+        follow = share(step_s, _CHILLERS_S)
+        self._chillers_kw += (sample.chillers_kw - self._chillers_kw) * follow
+        self._chillers_before_kw += (self._chillers_kw - self._chillers_before_kw) * follow
         # A zone at its limit takes the pressure and the water back to normal, whatever is asked.
         low_c, high_c = self.limits.zone_c
         pairs = zip(sample.zones_c, sample.normal.zones_c, strict=True)
@@ -187,16 +192,18 @@ class Control:
             self._drift -= self._drift * share(step_s, loop_s)
         learned.steered_unix_s = unix_s
 
-    def _test(self, now: float, unix_s: float, sample: Sample, may: bool) -> SetPoints | None:
-        """A test begins again after an instruction, but waits for another day after discomfort."""
-        is_comfortable = min(self._may_warm, self._may_cool) > 0.25
+    def _test(
+        self, now: float, unix_s: float, sample: Sample, may: bool, limit_kw: float
+    ) -> SetPoints | None:
+        """A test begins again after an instruction, but waits a day if it reached a limit."""
+        is_within = min(self._may_warm, self._may_cool) > 0.25 and sample.power_kw < limit_kw
         if not may or max(sample.fans_kw) < STOPPED_KW:
             self.trial = None
-        elif is_comfortable and not self.trial:
+        elif is_within and not self.trial:
             self.trial = due_trial(now, unix_s, self.learned, self.limits)
         if self.trial is None:
             return None
-        points = self.trial.step(now, sample, self.learned) if is_comfortable else None
+        points = self.trial.step(now, sample, self.learned) if is_within else None
         if points is None:
             self.learned.tested_unix_s[self.trial.name] = unix_s
             if isinstance(self.trial, ZoneTrial):
@@ -237,7 +244,8 @@ class Control:
         free, resting_kw = self._free_fans(), self.resting_kw()
         middle_kw = resting_kw if goal.fans_kw is None or self.effort else goal.fans_kw
         if goal.whole_kw is not None:
-            middle_kw = goal.whole_kw - self._chillers_kw
+            # The chillers follow the airflow. Their trend undoes the lag of their meter's filter.
+            middle_kw = goal.whole_kw - (2 * self._chillers_kw - self._chillers_before_kw)
         free_kw = sum(fan.resting_kw for fan, _ in free.values())
         set_pa: list[float | None] = [None] * len(normals_pa)
         for n, (fan, normal_pa) in free.items():

@@ -60,7 +60,8 @@ def fit_fan(
     drift = np.linalg.qr(np.vander(times / times[-1], 3))[0]
 
     def detrended(series: NDArray[np.float64]) -> NDArray[np.float64]:
-        return series - drift @ (drift.T @ series)
+        left: NDArray[np.float64] = series - drift @ (drift.T @ series)
+        return left
 
     measured = detrended(np.log(power_kw))
     best, least = None, (1 - _LEAST_EXPLAINED) * float(measured @ measured)

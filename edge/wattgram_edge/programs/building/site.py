@@ -170,7 +170,7 @@ class BuildingSite(Site):
             if control.trial and control.trial.name == name:
                 why = "are being tested"
             elif name in learned.tested_unix_s:
-                why = "did not all answer their test, or a zone passed its limit. It is tried daily"
+                why = "did not all answer their test, or it reached a limit. It is tried daily"
             lacks = "Regulation needs" if name == "fans" else "Ramps, targets and limits need"
             problems.append(f"the building's {name} {why}. {lacks} that test")
         response = self.schedule.newest(now, Response)
@@ -204,11 +204,13 @@ class BuildingSite(Site):
             whole_kw = baseline_kw * (1 + ramp.share) + ramp.change_kw
         if regulation and (regulation.capacity_kw != 0):
             start_s = now - (now - newest[Regulation].start_s) % HOUR_S
-            fans_kw, capacity_kw = self._declare(now, start_s, regulation)
+            fans_kw, capacity_kw = None, regulation.capacity_kw
+            if whole_kw is None or capacity_kw is None:
+                fans_kw, capacity_kw = self._declare(now, start_s, regulation)
             program = program if ramp else "regulation"
             if capacity_kw:
                 goal = replace(goal, swing_kw=-capacity_kw * self.schedule.signal(now))
-            if whole_kw is None and capacity_kw:
+            if whole_kw is None and capacity_kw and fans_kw is not None:
                 goal = replace(goal, fans_kw=fans_kw)
                 baseline_kw = fans_kw + self.control.sample.chillers_kw
         if baseline_kw is None and not shed:

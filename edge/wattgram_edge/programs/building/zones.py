@@ -15,8 +15,10 @@ from wattgram_edge.programs.building.fan import lagged
 TEST_S = 6 * 3600.0
 ROW_S = 60.0
 
-_ZONE_STEP_C, _WATER_STEP_C = 0.5, 1.5
+_ZONE_STEP_C, _WATER_STEP_C = 0.25, 1.0
 _ZONE_HOLD_S, _WATER_HOLD_S = 2700, 600
+# By way of the normal set point, which halves the peaks of power.
+_ZONE_STEPS = 1, 0, -1, 0
 _LAGS_S = np.geomspace(60, 2400, 12).tolist()
 _LEAST_EXPLAINED = 0.5
 
@@ -43,7 +45,7 @@ class ZonesModel(NamedTuple):
 def trial_moves_c(elapsed_s: float) -> tuple[float, float]:
     """How far the zones' and the water's set points are moved, at this time in the test."""
     zones, water = int(elapsed_s // _ZONE_HOLD_S), int(elapsed_s // _WATER_HOLD_S)
-    return _ZONE_STEP_C * (-1) ** zones, _WATER_STEP_C * (-1) ** water
+    return _ZONE_STEP_C * _ZONE_STEPS[zones % len(_ZONE_STEPS)], _WATER_STEP_C * (-1) ** water
 
 
 def fit_zones(rows: Sequence[Sequence[float]]) -> ZonesModel | None:
