@@ -89,5 +89,5 @@ lint: .venv/.installed $(STUBS)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Wattgram needs Python 3.11 or later: run make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	@echo "Installing Wattgram into .venv (a minute or two, once)"
-	$(BIN)/pip install --quiet --editable ".[sim,cluster,pi,modbus,bacnet,openadr,esp32,feeder,dev]"
+	$(BIN)/pip install --quiet --editable ".[sim,cluster,pi,helics,modbus,bacnet,openadr,esp32,feeder,dev]"
 	touch $@

@@ -19,16 +19,15 @@ from wattgram_edge.programs.catalogue import POLICY
 from wattgram_edge.programs.policy.interface import Policy
 from wattgram_edge.programs.policy.runner import PolicyConfig
 from wattgram_protocols.errors import InputError
-from wattgram_protocols.files.series import ReadOptions
 from wattgram_protocols.mqtt.operations import for_json
 from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.loop import play
 from wattgram_simulator.fleet.plants import Floats, Grid, TankPlant
 from wattgram_simulator.fleet.run import Fleet, Wear
+from wattgram_simulator.fleet.sensing import Sensing
 from wattgram_simulator.fleet.spec import FleetSpec
-from wattgram_simulator.scenarios.catalogue import load_spec
-from wattgram_simulator.scenarios.homes import DAY_S, START_S, WEEK_S
-from wattgram_simulator.scenarios.inputs import Inputs
+from wattgram_simulator.scenarios.homes import DAY_S, START_S
+from wattgram_simulator.scenarios.inputs import fleet_of
 
 File = str | os.PathLike[str]
 
@@ -37,6 +36,8 @@ _PHYSICS_MS = 10_000
 _TICK_MS = 1000
 # Long enough for every board to be heard, and every gateway to describe itself.
 _JOIN_S = 300
+_LEAST_LIFE_S = 3 * 3600
+_ESTIMATORS = 8
 
 
 class Simulation:
@@ -52,6 +53,7 @@ class Simulation:
     tanks : takes a count, and returns a `TankPlant` to use in place of the built-in one.
     grid : gives the mains frequency. Without it, no board senses the mains.
     policy : a subclass of `Policy`, or an instance to copy. Each gateway dispatches with its own.
+    lived_days : fewer than a week start sooner, with gateways that have learned less.
     """
 
     def __init__(
@@ -65,25 +67,28 @@ class Simulation:
         weather: File | None = None,
         grid: Grid | None = None,
         policy: type[Policy] | Policy | None = None,
+        lived_days: int = 7,
     ) -> None:
-        spec = load_spec(os.fspath(scenario), dict(_as_text(settings or {})), ())
-        if not isinstance(spec, FleetSpec):
-            raise InputError(f"the scenario {scenario} has no fleet to simulate")
+        if lived_days not in range(8):
+            raise InputError(f"lived_days must be from 0 to 7, not {lived_days!r}")
+        self.notes: list[str] = []
+        """What was assumed about the files."""
+        given = {"draws": draws, "weather": weather}
+        files = {kind: Path(file) for kind, file in given.items() if file is not None}
+        spec, surroundings = fleet_of(
+            os.fspath(scenario), dict(_as_text(settings or {})), files, seed, self.notes.append
+        )
         make_policy = None
         if policy is not None:
             spec, make_policy = _with_policy(spec, policy)
-        files = {"draws": draws, "weather": weather}
-        self.notes: list[str] = []
-        """What was assumed about the files."""
-        inputs = Inputs(
-            {kind: Path(file) for kind, file in files.items() if file is not None},
-            ReadOptions(step_s=spec.step_s, select_optional=True, step_option="the setting step_s"),
-            seed,
-            self.notes.append,
+        self._surroundings = replace(surroundings, tanks=tanks)
+        self._seed = seed
+        self._sensing: Sensing | None = None
+        self._hz = self._swept_hz = 0.0
+        self._fleet = fleet = Fleet(
+            spec, self._surroundings, seed, lived_days * DAY_S or _LEAST_LIFE_S
         )
-        self._surroundings = replace(inputs.surroundings(spec), tanks=tanks)
-        self._fleet = fleet = Fleet(spec, self._surroundings, seed, WEEK_S)
-        fleet.learn(-getattr(spec, "learned_days", 7) * DAY_S, -START_S)
+        fleet.learn(-min(lived_days, getattr(spec, "learned_days", 7)) * DAY_S, -START_S)
         fleet.run_until(-_JOIN_S, _PHYSICS_MS)
         self._network = network = fleet.connect(make_policy)
         network.tick_ms = _TICK_MS
@@ -97,6 +102,37 @@ class Simulation:
     def now(self) -> datetime:
         """The simulated time. The homes' clocks are on UTC."""
         return self._aggregator.time(self._fleet.now_s)
+
+    @property
+    def power_kw(self) -> float:
+        """The true power, over the last step of the physics."""
+        return float(self._fleet.device_kw.sum()) + self._fleet.flows.net_kw
+
+    def set_mains(self, hz: float | None = None, voltage_pu: float | None = None) -> None:
+        """Each holds until it is set again.
+
+        The frequency reaches `hz` over the next step, and boards measure it from its crossings.
+        Water heaters draw with the square of the voltage.
+        """
+        fleet = self._fleet
+        if hz is not None and not 45 <= hz <= 65:
+            raise InputError(f"the frequency must be from 45 to 65 Hz, not {hz:g}")
+        if voltage_pu is not None and not 0.5 <= voltage_pu <= 1.5:
+            raise InputError(f"the voltage must be from 0.5 to 1.5 per unit, not {voltage_pu:g}")
+        if hz and fleet.grid:
+            raise InputError("this simulation already takes its frequency from `grid`")
+        if hz and not self._sensing:
+            self._sensing = Sensing(fleet.boards, fleet.events, 50 if hz < 55 else 60, self._seed)
+            self._sensing.begin(fleet.now_ms, _ESTIMATORS, hz)
+            self._swept_hz = hz
+            fleet.before_step = self._sweep
+        self._hz = hz or self._hz
+        fleet.heater_voltage_pu = voltage_pu or fleet.heater_voltage_pu
+
+    def _sweep(self, step_ms: int) -> None:
+        assert self._sensing
+        self._sensing.sweep(self._fleet.now_s, step_ms / 1000, self._swept_hz, self._hz)
+        self._swept_hz = self._hz
 
     def request(self, *, gateway: int | None = None, **fields: object) -> dict[str, Any]:
         """Send a request as over MQTT. Return its result, or raise `Refused`.

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from wattgram_edge.scoring.pjm import pjm_score as pjm_score
     from wattgram_protocols.errors import InputError as InputError
     from wattgram_protocols.mqtt.operations import Refused as Refused
+    from wattgram_simulator.cosim.federate import federate as federate
     from wattgram_simulator.fleet.plants import Grid as Grid
     from wattgram_simulator.fleet.plants import TankPlant as TankPlant
     from wattgram_simulator.simulation import Simulation as Simulation
@@ -37,6 +38,7 @@ _NAMES = {
     "wattgram_edge.scoring.pjm": ["hourly_scores", "pjm_score"],
     "wattgram_protocols.errors": ["InputError"],
     "wattgram_protocols.mqtt.operations": ["Refused"],
+    "wattgram_simulator.cosim.federate": ["federate"],
     "wattgram_simulator.fleet.plants": ["Grid", "TankPlant"],
     "wattgram_simulator.simulation": ["Simulation"],
 }

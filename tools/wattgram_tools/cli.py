@@ -11,6 +11,7 @@ from wattgram_protocols.errors import InputError
 _COMMANDS = {
     "demo": "run a broker, a coordinator, gateways and virtual boards on this machine",
     "simulate": "run a scenario on a simulated fleet",
+    "rehearse": "run a simulated fleet in real time, beside real gateways",
     "verify": "score a site or a meter file against its signal, and check its devices",
     "settle": "say what each household gave in each peak event, and what it is owed",
     "read": "print an input file as Wattgram understands it",

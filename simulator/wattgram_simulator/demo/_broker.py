@@ -23,9 +23,9 @@ _START_S = 30
 
 
 @asynccontextmanager
-async def embedded_broker() -> AsyncIterator[str]:
-    """Yield the broker's URL: on the usual port if that is free, else on any."""
-    for wanted in (_USUAL_PORT, 0, 0):
+async def embedded_broker(preferred: int = _USUAL_PORT) -> AsyncIterator[str]:
+    """Yield the broker's URL: on the preferred port if that is free, else on any."""
+    for wanted in (preferred, 0, 0):
         port = _free_port(wanted)
         if port is None:
             continue

@@ -66,6 +66,9 @@ class Fleet:
         """False where a scenario gives the gateways their meters' readings itself."""
         self.grid: Grid | None = None
         """With one, every board senses its frequency exactly, at the start of each step."""
+        self.before_step: Callable[[int], None] | None = None
+        """Called with each step's length."""
+        self.heater_voltage_pu = 1.0
         self._millihertz = 0
         self._spec = spec
         self._network: Network | None = None
@@ -144,6 +147,8 @@ class Fleet:
         """Advance, and return the feeder's mean power over the step in kW, as a meter would."""
         appliances, boards = self.appliances, self.boards
         others = appliances.others
+        if self.before_step:
+            self.before_step(step_ms)
         if self.now_ms == 0:
             self._starts_before = boards.starts()
             self._deadlines_before = others.deadlines() if others else (0, 0)
@@ -155,6 +160,8 @@ class Fleet:
         for index, deadline_s in plans:
             boards.plan(self.now_ms, index, deadline_s)
         self.events.run_before(self.now_ms + step_ms)
+        if self.heater_voltage_pu != 1:
+            duty[: appliances.heaters] *= self.heater_voltage_pu**2
         drawn_w = appliances.step(self.now_s, step_ms / 1000, duty * self.supplied)
         self.device_kw = drawn_w / 1000
         power_kw = float(drawn_w.sum()) / 1000

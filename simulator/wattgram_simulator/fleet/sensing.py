@@ -13,6 +13,7 @@ from wattgram_firmware.control.relay import HYSTERESIS_MHZ
 from wattgram_protocols.link.compat import TICKS_MASK
 from wattgram_simulator.fleet.boards import Boards
 from wattgram_simulator.fleet.events import Events
+from wattgram_simulator.physics.mains import crossings_s
 
 JITTER_US = 25
 _CRYSTAL_PPM = 20
@@ -37,6 +38,7 @@ class Sensing:
         self._quiet_mhz = np.zeros((2, count), int)
         self._narrowest_mhz: tuple[int, int] | None = None
         self._traced_ms = 0
+        self._phase = 0.0
         self._recording: dict[int, None] = {}
         for controller in boards.controllers:
             controller.measure(boards.now_ms & TICKS_MASK, self._nominal_mhz)
@@ -57,6 +59,13 @@ class Sensing:
     def cross(self, time_s: float, hz: float) -> None:
         """Schedule a crossing, at which the true frequency is `hz`."""
         self._events.add(int(time_s * 1000), self._take_crossing, time_s, hz)
+
+    def sweep(self, from_s: float, span_s: float, from_hz: float, to_hz: float) -> None:
+        """Schedule the crossings of a span that follows on from the last."""
+        span_hz = np.array([from_hz, to_hz])
+        for edge_s in crossings_s(from_s + np.array([0, span_s]), span_hz, self._phase).tolist():
+            self.cross(edge_s, to_hz)
+        self._phase = (self._phase + span_s * span_hz.mean()) % 1
 
     def _read(self, time_s: float, hz: float) -> None:
         if not self._pool:

@@ -12,7 +12,7 @@ from wattgram_simulator.fleet.loop import Readings, play
 from wattgram_simulator.fleet.parallel import run_all
 from wattgram_simulator.fleet.run import Wear, thermostat_wear
 from wattgram_simulator.output.result import Panel, Result
-from wattgram_simulator.physics.mains import Grid, GridSpec, crossings_s
+from wattgram_simulator.physics.mains import Grid, GridSpec
 from wattgram_simulator.scenarios.armed import WARM_UP_S, ArmedFleet, ArmedSpec
 from wattgram_simulator.scenarios.inputs import Inputs
 
@@ -35,17 +35,14 @@ class Spec(ArmedSpec):
 
 
 def _closed_loop(spec: Spec, surroundings: Surroundings, seed: int) -> tuple[Floats, Floats, Wear]:
-    grid, dt_s, phase = Grid(spec.grid, spec.nominal_hz), _STEP_MS / 1000, 0.0
+    grid, dt_s = Grid(spec.grid, spec.nominal_hz), _STEP_MS / 1000
 
     def turn_grid(_: int) -> Readings:
-        nonlocal phase
         lost = spec.lost_share if fleet.now_s >= _TRIP_S else 0
         added_kw = float(fleet.device_kw.sum()) + fleet.flows.net_kw - before_kw
-        span_hz = np.array([grid.hz, grid.step(dt_s, lost + added_kw / system_kw)])
-        for edge_s in crossings_s(fleet.now_s + np.array([0, dt_s]), span_hz, phase).tolist():
-            armed.sensing.cross(edge_s, grid.hz)
-        phase = (phase + dt_s * span_hz.mean()) % 1
-        return {"hz": span_hz[0]}
+        hz = grid.hz
+        armed.sensing.sweep(fleet.now_s, dt_s, hz, grid.step(dt_s, lost + added_kw / system_kw))
+        return {"hz": hz}
 
     with ArmedFleet(spec, surroundings, seed, spec.nominal_hz) as armed:
         fleet = armed.fleet

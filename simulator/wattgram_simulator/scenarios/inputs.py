@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from wattgram_protocols.errors import InputError
 from wattgram_protocols.files.reader import read_series
 from wattgram_protocols.files.series import ReadOptions, Series
 from wattgram_simulator.fleet.appliances import Surroundings
 from wattgram_simulator.fleet.spec import FleetSpec
 from wattgram_simulator.fleet.weather import recorded_day, synthetic_day
+from wattgram_simulator.scenarios.catalogue import load_spec
 
 _OWN_FEEDER = Path(__file__).parent / "builtin" / "feeder.dss"
 
@@ -54,3 +56,20 @@ class Inputs:
         else:
             self.tell(f"No --weather given: using a synthetic {'hot' if cooling else 'cold'} day.")
         return Surroundings(weather, self.read("draws"))
+
+
+def fleet_of(
+    scenario: str,
+    settings: Mapping[str, str],
+    files: Mapping[str, Path],
+    seed: int,
+    tell: Callable[[str], None],
+) -> tuple[FleetSpec, Surroundings]:
+    """A scenario's fleet alone, for a run that has no script."""
+    spec = load_spec(scenario, settings, ())
+    if not isinstance(spec, FleetSpec):
+        raise InputError(f"the scenario {scenario} has no fleet to simulate")
+    options = ReadOptions(
+        step_s=spec.step_s, select_optional=True, step_option="the setting step_s"
+    )
+    return spec, Inputs(files, options, seed, tell).surroundings(spec)

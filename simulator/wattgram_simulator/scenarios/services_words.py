@@ -34,7 +34,8 @@ def sentence(case: str, scores: Mapping[str, Score], short_kw: Mapping[str, floa
         count = f"{missed} of {len(scores) * len(_LINES)} targets"
         text = f"{case}, the fleet missed {count}: {'; '.join(faults)}."
     else:
-        text = f"{case}, the fleet met every target for all three services."
+        services = "all three services" if len(scores) == len(_SERVICES) else "each service"
+        text = f"{case}, the fleet met every target for {services}."
     short = [f"{kw:,.0f} kW short of {_SERVICES[n]}" for n, kw in short_kw.items() if kw >= 0.5]
     return f"{text} The coordinator was up to {_listed(short)}." if short else text
 
@@ -47,6 +48,7 @@ def tables(cases: Mapping[str, Mapping[str, Score]]) -> list[Table]:
             [_row(line, TABLE_1[name], [each[name] for each in cases.values()]) for line in _LINES],
         )
         for name, title in _SERVICES.items()
+        if all(name in each for each in cases.values())
     ]
 
 

@@ -91,13 +91,11 @@ def _simulate(args: argparse.Namespace) -> None:
         raise InputError(f"--seed must be 0 or more, not {args.seed}")
     if args.seeds < 1:
         raise InputError(f"--seeds must be 1 or more, not {args.seeds}")
-    overrides = _pairs(args.set, "--set needs KEY=VALUE, such as devices=200")
+    overrides = pairs(args.set, "--set needs KEY=VALUE, such as devices=200")
     varied = {
         # A comma inside brackets belongs to a list.
         key: [value.strip() for value in re.split(r",(?![^\[]*\])", values)]
-        for key, values in _pairs(
-            args.sweep, "--sweep needs KEY=A,B, such as swing=0.2,0.5"
-        ).items()
+        for key, values in pairs(args.sweep, "--sweep needs KEY=A,B, such as swing=0.2,0.5").items()
     }
     files = {kind: path for kind in _FILES if (path := getattr(args, kind))}
     inputs = Inputs(
@@ -115,11 +113,11 @@ def _simulate(args: argparse.Namespace) -> None:
             print(*result.lines(), f"Written to {args.out}: open report.html", sep="\n")
 
 
-def _pairs(settings: list[str], usage: str) -> dict[str, str]:
-    pairs = {}
+def pairs(settings: list[str], usage: str) -> dict[str, str]:
+    found = {}
     for setting in settings:
         key, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"{usage}, not {setting!r}")
-        pairs[key.strip()] = value.strip()
-    return pairs
+        found[key.strip()] = value.strip()
+    return found

@@ -28,7 +28,9 @@ _OPTIONS = (
 )
 
 
-def add_broker_options(parser: argparse.ArgumentParser, *, json: bool = True) -> None:
+def add_broker_options(
+    parser: argparse.ArgumentParser, *, json: bool = True, timeout: bool = True
+) -> None:
     """Options have no defaults here, so that they may come before or after a subcommand."""
     group = parser.add_argument_group(
         "broker", "Each also comes from the environment: WATTGRAM_BROKER, WATTGRAM_CA_FILE, ..."
@@ -36,9 +38,9 @@ def add_broker_options(parser: argparse.ArgumentParser, *, json: bool = True) ->
     absent = argparse.SUPPRESS
     for flag, metavar, text in _OPTIONS:
         group.add_argument(flag, metavar=metavar, help=text, default=absent)
-    parser.add_argument(
-        "--timeout", type=duration_s, default=absent, help="how long to wait for an answer (10s)"
-    )
+    if timeout:
+        text = "how long to wait for an answer (10s)"
+        parser.add_argument("--timeout", type=duration_s, default=absent, help=text)
     if json:
         parser.add_argument("--json", action="store_true", default=absent, help="print JSON")
 

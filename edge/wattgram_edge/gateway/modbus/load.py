@@ -37,7 +37,8 @@ class Load(Driven):
     async def _read(self) -> None:
         config, driver, read = self.config, self._driver, self._connection.read
         power_w = await read(config.unit, config.power)
-        driver.frequency_hz = config.frequency and await read(config.unit, config.frequency)
+        if config.frequency:
+            driver.frequency_hz = await read(config.unit, config.frequency)
         if isinstance(config, BatteryConfig):
             charge_pct = await read(config.unit, config.charge)
             driver.read_battery(time.monotonic(), power_w, charge_pct)
