@@ -211,6 +211,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
         findings.append(f"The devices miss their target by {error_kw:,.1f} kW on average.")
 
     def panel(title: str, unit: str, column: str) -> Panel:
+        title += f", from {spec.start_hour:g} h"
         return Panel(title, unit, time_s, {name: d.columns[column] for name, d in days.items()})
 
     rows = [(name, *(text.format(**each) for each in figures)) for name, text in _ROWS.items()]

@@ -31,6 +31,10 @@ FILES = ("feeder", "prices", "weather")
 _WARM_UP_S = 3 * 3600
 _CONNECTED_S = 1800
 _PERCENTILES = 5, 50, 95
+_FIRM = (
+    "A house at its comfort bound runs at any price. When such load fills the feeder, the price"
+    " goes to program.market.cap_per_mwh, and the bills with it."
+)
 
 
 class Spec(StreetsSpec):
@@ -146,6 +150,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
     }
     over = ", ".join(f"{r['minutes_over_limit']} minutes at {r['limit_kw']:,.0f} kW" for r in runs)
     rows = [tuple(text.format(**each) for text in _COLUMNS.values()) for each in runs]
+    failed = any(each["minutes_over_limit"] for each in runs)
     lines = {"retail": columns["price_per_mwh"], "wholesale": wholesale}
     return Result(
         title=f"Powernet: {spec.houses:,} houses, feeder {inputs.source('feeder')}, weather"
@@ -162,9 +167,10 @@ def run(spec: Spec, inputs: Inputs) -> Result:
         },
         findings=[
             f"The feeder's head is over its limit for {over}."
-            f" Under thermostats it peaks at {plain_kw.max():,.0f} kW."
+            f" Under thermostats it peaks at {plain_kw.max():,.0f} kW.",
+            *([_FIRM] if failed else []),
         ],
-        tone="fail" if any(each["minutes_over_limit"] for each in runs) else "pass",
+        tone="fail" if failed else "pass",
         tables=[Table(tuple(_COLUMNS), rows)],
         money=[
             "A trader's bill is its whole meter at the auction's price. It is compared with the"
