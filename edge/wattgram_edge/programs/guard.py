@@ -278,7 +278,10 @@ class Guard:
         held = self._held_kw(now) is not None
         if self.leavers.free and board.key in self.leavers.free:
             return held or self._recovery.shedding.coming is not None
-        return held and now + board.charge.may_wait_s <= self._lets_go_s(now)
+        if not (held and board.charge.must_not_wait):
+            return False
+        wait_s = min(board.charge.may_wait_s, self._recovery.shedding.wary_wait_s)
+        return now + wait_s <= self._lets_go_s(now)
 
     def _nears_its_bound(self, board: Board) -> bool:
         """Around a peak event a room cycles in the emptier half of its band.

@@ -15,6 +15,9 @@ from wattgram_protocols.mqtt.forecast import STEP_S
 
 # The promise is 1.5 times the thermostats' peak. The rest is left for the forecast's error.
 _CEILING_OVER_DEMAND = 1.3
+# Around a peak event it is at least this share of what thermostats would have reached. After a
+# morning's event, the day's demand alone would leave tanks short until the evening.
+_OF_EVENTS_PEAK = 0.8
 # Longer than a tank takes to coast through its band, so that the first wave is seen.
 _SHORTEST_S = 6 * HOUR_S
 _DAY_S = 24 * HOUR_S
@@ -74,6 +77,8 @@ class Recovery:
         shed = self.shedding.held_kw is not None
         if held and not shed and (limit_kw is None or limit_kw > held.kw):
             self.ceiling_kw = self._ceiling_kw(now, power_kw, held.kw)
+            if self.shedding.disturbs:
+                self.ceiling_kw = max(self.ceiling_kw, _OF_EVENTS_PEAK * self.shedding.ceiling_kw)
             if self._is_near(power_kw, self.ceiling_kw):
                 self._pressed_s = now
             if self._is_over(now, power_kw, max(held.start_s, self._last_held_s)):

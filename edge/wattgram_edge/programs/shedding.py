@@ -11,12 +11,14 @@ from wattgram_edge.programs.forecast.series import mean, means
 from wattgram_edge.programs.instructions import Shed
 from wattgram_edge.programs.schedule import Entry, Schedule
 from wattgram_protocols.mqtt.battery import Battery
-from wattgram_protocols.mqtt.forecast import STEP_S
+from wattgram_protocols.mqtt.forecast import STEP_S, Forecast
 
 PREPARE_S = 1.5 * HOUR_S
 
 _AFTER_S = 4 * HOUR_S
 _REVIEW_S = 300.0
+# Times the day's mean demand.
+_RUSH = 2.0
 # Of 1000. A room drifts past its band in a compressor's rest, so the band goes only half way.
 _ROOM_INDEX = 500
 # An error of the forecast is larger than this many standard deviations in one case of twenty.
@@ -44,6 +46,8 @@ class Shedding:
         """The event that is being prepared for."""
         self.ends_s = -math.inf
         """When the events under way end, or the last one did."""
+        self.wary_wait_s = 0.0
+        """The last part of the event, for which a tank waits although it may be emptied."""
         self._schedule, self._declarations, self._survey = schedule, declarations, survey
         self._peak_kw: float | None = None
         self._expected_kw = self._share = 0.0
@@ -92,7 +96,15 @@ class Shedding:
         steps = min(48, math.ceil((end_s + _AFTER_S - now) / STEP_S))
         ahead_kw = means(forecast, forecast.left_alone_kw, 0, STEP_S, steps)
         self._expected_kw = float(ahead_kw[0])
+        self.wary_wait_s = _wary_wait_s(forecast, end_s - now)
         self._peak_kw = max(self._peak_kw or 0.0, float(ahead_kw.max()))
+
+
+def _wary_wait_s(forecast: Forecast, ends_in_s: float) -> float:
+    """In a rush, such as a morning's showers, the next large draw is too likely to come."""
+    last_kw = mean(forecast, forecast.demand_kw, max(0.0, ends_in_s - WARY_WAIT_S), WARY_WAIT_S)
+    usual_kw = mean(forecast, forecast.demand_kw, 0, 24 * HOUR_S)
+    return WARY_WAIT_S if last_kw <= _RUSH * usual_kw else 0.0
 
 
 def _end_s(now: float, schedule: Schedule) -> float:
@@ -132,7 +144,8 @@ def prospect(
         return Prospect(baseline_kw, min(baseline_kw, by_rooms_kw))
     # Homes need very different amounts. Taking those as exponential, this share fits their stores.
     fits = 1 - math.exp(-max(0.0, fleet.capacity_kwh - 2 * rooms_kwh) / (tanks_kw * span_h))
-    waiting = 1 - min(1.0, spared_kw / rated_kw) * max(0.0, 1 - WARY_WAIT_S / span_s)
+    wait_s = _wary_wait_s(forecast, after_s + span_s)
+    waiting = 1 - min(1.0, spared_kw / rated_kw) * max(0.0, 1 - wait_s / span_s)
     steps = max(1.0, _INDEPENDENT * span_s / STEP_S)
     chance_kw = math.sqrt(max(0.0, spread_kw**2 - shared_kw**2) / steps)
     # The tanks' part of the error, and of the opt-outs.

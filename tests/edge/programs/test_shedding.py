@@ -141,6 +141,8 @@ def test_less_is_promised_of_homes_that_may_empty_their_tanks_but_not_for_an_hou
         return some / none
 
     assert (kept(1), kept(3)) == pytest.approx((1, 2 / 3))
+    rush = forecast.model_copy(update={"demand_kw": (90.0, 90.0, 10.0)})
+    assert prospect(fleet._replace(forecast=rush), 900, 0, HOUR_S).most_kw == 0
     assert prospect(fleet, 0, 0, 2 * HOUR_S).most_kw == pytest.approx(90 - 1.65 * 10 / 3**0.5)
 
 
