@@ -26,7 +26,7 @@ from wattgram_simulator.fleet.plants import Floats, Grid, TankPlant
 from wattgram_simulator.fleet.run import Fleet, Wear
 from wattgram_simulator.fleet.sensing import Sensing
 from wattgram_simulator.fleet.spec import FleetSpec
-from wattgram_simulator.scenarios.homes import DAY_S, START_S
+from wattgram_simulator.scenarios.homes import DAY_S, START_S, WEEK_S
 from wattgram_simulator.scenarios.inputs import fleet_of
 
 File = str | os.PathLike[str]
@@ -85,9 +85,8 @@ class Simulation:
         self._seed = seed
         self._sensing: Sensing | None = None
         self._hz = self._swept_hz = 0.0
-        self._fleet = fleet = Fleet(
-            spec, self._surroundings, seed, lived_days * DAY_S or _LEAST_LIFE_S
-        )
+        warm_up_s = min(WEEK_S, lived_days * DAY_S) or _LEAST_LIFE_S
+        self._fleet = fleet = Fleet(spec, self._surroundings, seed, warm_up_s)
         fleet.learn(-min(lived_days, getattr(spec, "learned_days", 7)) * DAY_S, -START_S)
         fleet.run_until(-_JOIN_S, _PHYSICS_MS)
         self._network = network = fleet.connect(make_policy)

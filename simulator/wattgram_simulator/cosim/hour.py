@@ -43,7 +43,7 @@ _STATUS_EVERY = 10
 class HourSpec(FleetSpec):
     """In a run that is shorter than the hour, each of its minutes is shortened alike."""
 
-    duration_s: int = Field(default=3600, ge=60, le=4 * 3600)
+    duration_s: int = Field(default=3600, ge=30, le=4 * 3600)
     response_kw: float = Field(default=250, gt=0)
     regulation_kw: float = Field(default=100, gt=0)
     boards: int = Field(default=12, ge=0, le=64)
