@@ -99,7 +99,9 @@ def run(spec: Spec, inputs: Inputs) -> Result:
     metered = run_loop(play_hour(spec, live, script, inputs.seed))
     fine, curve = dict(metered.columns), Curve.of(Response(), nominal_hz)
     shed_kw, sold = np.zeros(len(script.hz)), _during(spec.response_s)
-    falls_mhz = ((nominal_hz - script.hz[sold]) * 1000).tolist()
+    # The power is a mean over each step, and the script has the frequency at its end.
+    middle_hz = (script.hz + np.append(script.hz[0], script.hz[:-1])) / 2
+    falls_mhz = ((nominal_hz - middle_hz[sold]) * 1000).tolist()
     shed_kw[sold] = [spec.response_kw * curve.share(mhz) for mhz in falls_mhz]
     regulation_kw = -spec.regulation_kw * script.signal
     declared = np.flatnonzero(np.isfinite(fine["baseline_kw"]))
