@@ -20,6 +20,8 @@ _REBOUND = 1.15
 _LONGEST_RECOVERY_S = 6 * 3600.0
 _RELEASE_S = 3600.0
 _NEAR = 0.08
+# Over the gain that the zones' test found. The simulated office begins to ring at 16.
+_LOOP_GAIN = 4.0
 _AFTER_TEST_S = 3600.0
 _RESUME_S = 1800.0
 # After a move, the walls take this long to stop showing in the power.
@@ -167,7 +169,7 @@ class Control:
             return
         usual_kw = learned.whole_day.expected_kw(unix_s) or power_kw
         reach_kw = usual_kw * model.quick_per_c * self.room_c(self.effort >= 0)
-        loop_s, gain = max(model.lag_s / 2, _COMFORT_S), 2 / max(STOPPED_KW, reach_kw)
+        loop_s, gain = max(model.lag_s / 2, _COMFORT_S), _LOOP_GAIN / max(STOPPED_KW, reach_kw)
         rate = gain * share(step_s, loop_s)
         ceiling_kw = _REBOUND * usual_kw if goal.whole_kw is None else goal.whole_kw
         error_kw = power_kw - min(ceiling_kw, goal.limit_kw)

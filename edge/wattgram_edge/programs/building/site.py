@@ -84,6 +84,7 @@ class BuildingSite(Site):
         return replace(
             status,
             devices=1,
+            method=None,
             power_kw=sample.power_kw,
             program=program,
             reference_kw=middle_kw and middle_kw + (goal.swing_kw or 0.0),
