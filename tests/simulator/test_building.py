@@ -14,7 +14,7 @@ from wattgram_edge.programs.building.learned import Learned
 from wattgram_edge.programs.building.points import Limits
 from wattgram_edge.programs.building.site import BuildingSite
 from wattgram_edge.programs.group import Group
-from wattgram_edge.programs.instructions import Limit, Ramp, Regulation, Services
+from wattgram_edge.programs.instructions import Limit, Ramp, Regulation, Services, Shed
 from wattgram_edge.scoring.pjm import pjm_score
 from wattgram_protocols.mqtt.battery import Battery
 from wattgram_protocols.mqtt.group_codec import decode_batch, encode_batch
@@ -118,6 +118,14 @@ def test_it_keeps_a_limit_and_one_that_does_not_bind_changes_nothing():
     assert holds_nothing(office)
     instruct(office, Limit(limit_kw), 7200)
     assert powers_kw(office, 7200)[90:].max() < 1.02 * limit_kw
+
+
+@pytest.mark.parametrize("instruction", [Ramp(share=-0.2), Shed()])
+def test_it_recovers_without_a_sharp_rebound(instruction):
+    office = at_noon()
+    instruct(office, instruction, 7200)
+    assert powers_kw(office, 7200)[-1] < 0.85 * office.site.usual_kw(office.now)
+    assert powers_kw(office, 7200).max() < 1.25 * office.site.usual_kw(office.now - 7200)
 
 
 def test_a_restart_in_a_ramp_keeps_its_baseline_and_its_power():

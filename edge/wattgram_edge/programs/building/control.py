@@ -70,7 +70,8 @@ class Control:
             self._begin(now, unix_s, sample)
         step_s, self._heard_s, self.sample = max(1e-3, now - self._heard_s), now, sample
         self._hear(now, step_s, sample)
-        self._steer(unix_s, step_s, goal)
+        if not is_first:
+            self._steer(unix_s, step_s, goal)
         is_idle = goal.whole_kw is None and goal.swing_kw is None and not self.effort
         is_settled = abs(unix_s - self.learned.steered_unix_s) >= _SETTLING_S
         points = self._test(now, unix_s, sample, is_idle and is_settled, goal.limit_kw)
@@ -89,6 +90,11 @@ class Control:
         if is_settled and not is_first:
             self.learned.whole_day.hear(unix_s, self.resting_kw() + sample.chillers_kw, is_usual)
         return points
+
+    @property
+    def is_steering(self) -> bool:
+        """Whether the slow loop is moving set points, or is in its recovery."""
+        return bool(self.effort or self._most_effort)
 
     def resting_kw(self) -> float:
         """What the fans would draw at their normal pressures."""
@@ -136,7 +142,7 @@ class Control:
         if abs(unix_s - self.learned.steered_unix_s) < _RESUME_S:
             warmer_c = self.warmer_c()
             self.effort = clip(warmer_c / max(ZONE_MARGIN_C, self.room_c(warmer_c > 0)), -1, 1)
-            self._most_effort = abs(self.effort)
+            self._most_effort = max(0.0, self.effort)
 
     def _hear(self, now: float, step_s: float, sample: Sample) -> None:
         for n, (model, kw) in enumerate(zip(self.learned.fans, sample.fans_kw, strict=False)):
@@ -164,7 +170,7 @@ class Control:
         power_kw = sample.power_kw
         if goal.swing_kw is not None:
             power_kw = self.resting_kw() + self._chillers_kw
-        if goal.whole_kw is None and not self.effort and power_kw <= goal.limit_kw:
+        if goal.whole_kw is None and not self.is_steering and power_kw <= goal.limit_kw:
             self._error_kw = self._drift = 0.0
             return
         usual_kw = learned.whole_day.expected_kw(unix_s) or power_kw
@@ -173,10 +179,13 @@ class Control:
         rate = gain * share(step_s, loop_s)
         ceiling_kw = _REBOUND * usual_kw if goal.whole_kw is None else goal.whole_kw
         error_kw = power_kw - min(ceiling_kw, goal.limit_kw)
+        if goal.whole_kw is None and error_kw < self._error_kw - _NEAR * usual_kw:
+            # A ceiling that has just been raised is approached gently, or the power would pass it.
+            self._error_kw = error_kw
         move = gain * (error_kw - self._error_kw) + rate * error_kw + self._drift * step_s
         self._error_kw = error_kw
         if goal.whole_kw is not None or goal.limit_kw < ceiling_kw:
-            self._most_effort = abs(self.effort + move)
+            self._most_effort = max(0.0, self.effort + move)
         else:
             # A recovery ends in time, even if its baseline is too low.
             self._most_effort = max(0.0, min(1.0, self._most_effort) - step_s / _LONGEST_RECOVERY_S)

@@ -79,7 +79,7 @@ class BuildingSite(Site):
         program = asked.program
         if program == "thermostat" and limit_kw is not None:
             program = "limit"
-        elif program == "thermostat" and self.control.effort:
+        elif program == "thermostat" and self.control.is_steering:
             program = "recovery"
         return replace(
             status,
