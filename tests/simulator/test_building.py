@@ -11,14 +11,14 @@ from support.simulate import simulate
 from wattgram_edge.programs.battery.offers import offer
 from wattgram_edge.programs.building.fan import fit_fan, trial_ratio
 from wattgram_edge.programs.building.learned import Learned
-from wattgram_edge.programs.building.points import Limits
+from wattgram_edge.programs.building.points import Limits, Sample, SetPoints
 from wattgram_edge.programs.building.site import BuildingSite
 from wattgram_edge.programs.group import Group
 from wattgram_edge.programs.instructions import Limit, Ramp, Regulation, Services, Shed
 from wattgram_edge.scoring.pjm import pjm_score
 from wattgram_protocols.mqtt.battery import Battery
 from wattgram_protocols.mqtt.group_codec import decode_batch, encode_batch
-from wattgram_simulator.building.run import LIMITS, Run
+from wattgram_simulator.building.run import LIMITS, NORMAL, Run
 from wattgram_simulator.scenarios.building import ramp, ramp_figures
 
 pytestmark = pytest.mark.slow
@@ -185,3 +185,17 @@ def test_a_test_that_reaches_the_sites_limit_is_put_off():
     instruct(office, Limit(1.1 * office.plant.power_kw), 7200)
     powers_kw(office, 3600)
     assert holds_nothing(office) and "it reached a limit" in office.site.problems(office.now)[0]
+
+
+@pytest.mark.parametrize("instruction", [Regulation(swing=None), Ramp(share=-0.4), Shed()])
+def test_with_its_plant_off_and_its_zones_set_back_nothing_is_written(instruction):
+    office = at_noon()
+    site, night = office.site, SetPoints(NORMAL.pressures_pa, (29.0,) * 15, None)
+    site.control.lose()
+    instruct(office, instruction, 3600)
+    for after_s in range(0, 3600, 10):
+        now = office.now + after_s
+        written = site.sense(now, Sample((0.0,) * 3, 0.0, (27.0,) * 15, night))
+        assert not any(written.flat())
+    assert site.status(now).power_kw == 0
+    assert site.battery(now).down_kw == 0

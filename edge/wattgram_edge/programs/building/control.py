@@ -70,7 +70,10 @@ class Control:
             self._begin(now, unix_s, sample)
         step_s, self._heard_s, self.sample = max(1e-3, now - self._heard_s), now, sample
         self._hear(now, step_s, sample)
-        if not is_first:
+        if max(sample.fans_kw) < STOPPED_KW:
+            # The plant is off, and must start from its own set points.
+            self.effort = self._most_effort = 0.0
+        elif not is_first:
             self._steer(unix_s, step_s, goal)
         is_idle = goal.whole_kw is None and goal.swing_kw is None and not self.effort
         is_settled = abs(unix_s - self.learned.steered_unix_s) >= _SETTLING_S
@@ -247,18 +250,17 @@ class Control:
         slope_kw_s = ((goal.swing_kw or 0.0) - self._swing_kw) / step_s
         self._slope_kw_s += (slope_kw_s - self._slope_kw_s) * share(step_s, _SLOPE_S)
         self._swing_kw = goal.swing_kw or 0.0
-        if goal.swing_kw is None:
-            moved = -self._assistance()
-            return tuple(
-                toward(pa, bounds_pa, moved) if pa and moved else None for pa in normals_pa
-            )
         free, resting_kw = self._free_fans(), self.resting_kw()
+        set_pa: list[float | None] = [None] * len(normals_pa)
+        if goal.swing_kw is None:
+            for n, (_, normal_pa) in free.items() if self.effort else ():
+                set_pa[n] = toward(normal_pa, bounds_pa, -self._assistance())
+            return tuple(set_pa)
         middle_kw = resting_kw if goal.fans_kw is None or self.effort else goal.fans_kw
         if goal.whole_kw is not None:
             # The chillers follow the airflow. Their trend undoes the lag of their meter's filter.
             middle_kw = goal.whole_kw - (2 * self._chillers_kw - self._chillers_before_kw)
         free_kw = sum(fan.resting_kw for fan, _ in free.values())
-        set_pa: list[float | None] = [None] * len(normals_pa)
         for n, (fan, normal_pa) in free.items():
             # The signal is taken to go on as it is going, for as long as the fan takes to answer.
             wanted_kw = middle_kw + goal.swing_kw + self._slope_kw_s * fan.answer_s
