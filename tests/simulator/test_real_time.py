@@ -78,7 +78,7 @@ def test_a_rehearsal_follows_a_coordinator_beside_a_real_gateway(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.waits
+@pytest.mark.study
 def test_a_short_federation_joins_every_site_over_slow_links_and_is_not_called_the_hour(
     tmp_path, micropython
 ):
