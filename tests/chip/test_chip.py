@@ -48,10 +48,8 @@ def test_over_rs485_it_takes_a_packet_sheds_during_an_update_and_finishes_it(tmp
 def test_it_answers_its_polls_while_four_neighbours_are_updated(tmp_path, monkeypatch):
     polling = Polling()
     monkeypatch.setattr("wattgram_edge.gateway.rs485.Polling", lambda: polling)
-    monkeypatch.setattr("wattgram_edge.household.plans.EVERY_S", 2)
     with open_site(tmp_path, "rs485") as site:
-        # The gateway first reads its settings and its hygiene times, and it misses a poll for
-        # each page of them.
+        # The gateway first reads its settings, and it misses a poll for each page of them.
         site.run(4)
         bus = Neighbours(site, polling)
         site.run(20)
