@@ -43,10 +43,13 @@ class Loop:
         """Return whether the sensors were read, which they are once a second."""
         controller = self.controller
         hardware = self._hardware
+        sensing = since_ms(self._sensed_ms) >= _SENSE_EVERY_MS
+        if (sensing or self._upper_due) and self.uplink and self.uplink.is_polled:
+            # On RS-485, a poll that has already waited would be too old to answer after a read.
+            self.uplink.poll(controller)
         # A probe takes about a mains cycle to read, so the upper one has the next turn.
         if self._upper_due and (upper_mc := hardware.upper_mc()) is not None:
             controller.sense_upper(now_ms(), upper_mc)
-        sensing = since_ms(self._sensed_ms) >= _SENSE_EVERY_MS
         self._upper_due = sensing and controller.upper is not None
         if sensing:
             self._sensed_ms = now_ms()

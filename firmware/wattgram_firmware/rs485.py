@@ -26,6 +26,8 @@ _CHUNKS_PER_CALL = const(5)
 class Rs485:
     """`line` has `any`, `readinto` and `write`, as a machine.UART that does not block."""
 
+    is_polled = True
+
     def __init__(self, line: "Any", address: int) -> None:
         self._line = line
         self._address = address

@@ -36,6 +36,8 @@ class Uplink:
         self.up = False
         self._end = end
         self._transport = transport
+        # Whether the gateway waits for each answer, as on RS-485.
+        self.is_polled: bool = getattr(transport, "is_polled", False)
         self._overhear = overhear
         self._hello_ms = now_ms()
         self._backoff_ms = _FIRST_HELLO_MS
