@@ -9,8 +9,8 @@ from fuzz.scripts import number, script, steps_of
 from fuzz.state import snapshot
 from support.update_bench import bundle
 from wattgram_edge.gateway.transfer import Progress, cut
+from wattgram_protocols.link import energy, settings, updates, wishes
 from wattgram_protocols.link import messages as m
-from wattgram_protocols.link import updates, wishes
 
 __all__ = ["check", "mutate", "seeds"]
 
@@ -52,6 +52,7 @@ def seeds():
         [*started, send(m.Arm(900, 100, 100, 0, 60, 30)), wait(130), mains(59_800), wait(5)]
         + [mains(60_000), wait(40), send(m.Query(m.ABOUT_EVENT, 0)), mains(60_300), wait(400)],
         [wait(500), send(m.Threshold(1, 300, 5, m.DRAWN, 1)), send(m.Signal(1, 1, 9, 9)), wait(1)],
+        [(PAYLOAD, bytes([settings.READ]) + bytes(5)), (PAYLOAD, energy.QUERY)],
         [send(m.Query(m.ABOUT_BOARD, 0)), *started]
         + [
             (PAYLOAD, struct.pack(wishes.WISH_LAYOUT, wishes.WISH, n, *w))
@@ -99,7 +100,8 @@ def _perform(bench, action, body):
 
 
 def _deliver(bench, payload):
-    ignored = m.decode(payload) is None and payload[0] >> 4 != 2 and payload[0] != wishes.WISH
+    asks = payload[0] >> 4 == 2 or payload[0] in (wishes.WISH, settings.READ, settings.CHANGE)
+    ignored = m.decode(payload) is None and not asks
     if ignored:
         # So that the turn itself has nothing left to change.
         bench.turn(0)
@@ -110,6 +112,12 @@ def _deliver(bench, payload):
 
 
 def _is_readable(payload):
+    if payload[0] in (settings.PAGE, settings.RESULT):
+        return len(payload) >= settings.HEAD_BYTES
+    if payload[0] == energy.COUNT:
+        return energy.decode_count(payload)
+    if payload == bytes([settings.CHANGED]):
+        return True
     if payload[0] == wishes.OUTCOME:
         return len(payload) >= struct.calcsize(wishes.OUTCOME_LAYOUT)
     return Progress.decode(payload) if payload[0] == updates.PROGRESS else m.decode(payload)
