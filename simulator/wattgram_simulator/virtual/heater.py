@@ -24,20 +24,22 @@ __all__ = ("Heater", "HeaterSpec", "Reading")
 HeaterSpec = namedtuple("HeaterSpec", "board_id key port temperature_mc draw_w settings")
 
 # What someone standing beside the board could see. `reason` is as in a report.
+_COOLEST_TANK_MC = 35_000
+
 Reading = namedtuple("Reading", "on reason temperature_mc millihertz")
 
 
 class Heater:
     """A water heater and its board, in this process. It is the firmware's `Answering`.
 
-    With `tank` false in its settings, it heats a room.
+    With `tank` false in its settings, and a room's set point, it heats a room.
     """
 
     def __init__(self, spec: HeaterSpec) -> None:
         self._spec = spec
         config = self._config()
         self.hardware = VirtualHardware(Tank(config, spec.temperature_mc, spec.draw_w))
-        self.hardware.room = not config.tank
+        self.hardware.room = _is_room(config)
         self.journal = Journal()
         self.settings = _settings(config)
         self.wished = -1, ""
@@ -87,16 +89,20 @@ class Heater:
             self._udp.close()
 
 
+def _is_room(config: Config) -> bool:
+    return not config.tank and config.set_mc < _COOLEST_TANK_MC
+
+
 def _settings(config: Config) -> Settings:
     """Kept in memory. A spec's temperatures must be ones that a real board would take."""
-    settings = Settings(None, not config.tank)
+    settings = Settings(None, _is_room(config))
     values: dict[str, object] = {
         "mode": table.MODES[config.mode],
         "low": config.low_mc,
         "setpoint": config.set_mc,
         "high": config.high_mc,
     }
-    if config.tank:
+    if not _is_room(config):
         values["mixing_valve"] = int(config.hygiene or config.high_mc > table.UNMIXED_MC)
     settings.change(values)
     return settings
