@@ -83,7 +83,7 @@ def _shed(spec: Spec, surroundings: Surroundings, seed: int, copy: Path) -> tupl
     fleet = _warm(spec, surroundings, seed)
     fleet.learn(0, 0)
     network = fleet.connect()
-    network.tick_ms = QUIET_STEP_MS
+    network.slow_down()
     aggregator = Aggregator(fleet, network)
     try:
         service = aggregator.service(None)

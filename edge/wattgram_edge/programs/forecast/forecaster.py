@@ -8,7 +8,7 @@ import numpy as np
 
 from wattgram_edge.programs.forecast import outdoors
 from wattgram_edge.programs.forecast.changes import by_half_hour
-from wattgram_edge.programs.forecast.habits import Habits, Times
+from wattgram_edge.programs.forecast.habits import SATURDAY, Habits, Times
 from wattgram_edge.programs.forecast.history import KEPT_S, KINDS, TANKS, History, Spell
 from wattgram_edge.programs.forecast.series import aged, total
 from wattgram_edge.programs.forecast.typical import Floats
@@ -18,7 +18,7 @@ from wattgram_protocols.mqtt.forecast import STEP_S, STEPS, Forecast
 _FRESH_S = 600.0
 # A fleet whose rating has changed by this share is forecast afresh.
 _CHANGED = 0.05
-_DAY_S, _SATURDAY = 86_400, 5
+_DAY_S = 86_400
 _FEWEST_ALIKE = 2
 
 
@@ -72,7 +72,7 @@ class Forecaster:
         alike = (
             self.history.has(kind, unix_s - days * _DAY_S)
             for days in range(1, KEPT_S // _DAY_S)
-            if ((weekday - days) % 7 >= _SATURDAY) == (weekday >= _SATURDAY)
+            if ((weekday - days) % 7 >= SATURDAY) == (weekday >= SATURDAY)
         )
         return sum(alike) >= _FEWEST_ALIKE
 

@@ -19,7 +19,7 @@ from wattgram_protocols.mqtt.forecast import STEP_S
 _PER_DAY = 86400 // STEP_S
 _STEP_H = STEP_S / 3600
 # Unix time began on a Thursday.
-_THURSDAY, _SATURDAY = 3, 5
+_THURSDAY, SATURDAY = 3, 5
 # The first guess at each part's size counts for as much as this many observations.
 _GUESS_WEIGHT = 1
 _FIRST_ROUNDS = 6
@@ -107,7 +107,7 @@ class Habits:
         around = 24 / math.pi * np.sin(math.pi * hours / 24)
         daily = np.exp(-0.5 * (around / self._typical.habit_hours) ** 2)
         weekday = (step // _PER_DAY + _THURSDAY) % 7
-        weekend = weekday >= _SATURDAY
+        weekend = weekday >= SATURDAY
         by_hour = daily[apart]
         # Days differ most in their busy hours.
         busy = np.outer(*2 * [(1 + typical / max(1e-6, typical.mean())) / 2])
