@@ -42,6 +42,8 @@ def read_sheds(
     sheds, free_s = [], 0.0
     for run in runs:
         stored_s = min((r.time_s for r in storing if _is_for(r, run)), default=None)
+        # Records are in whole seconds, and an event that began is on them, however short it was.
+        run.end_s = max(run.end_s, run.start_s + 1)
         run.start_s, free_s = max(run.start_s, free_s), max(run.end_s, free_s)
         if run.outcome == RUNNING and run.end_s <= now_s:
             run.outcome = "ran"

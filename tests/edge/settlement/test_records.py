@@ -258,3 +258,13 @@ def test_a_large_database_is_still_checked_at_the_start_but_for_its_energy(tmp_p
         file.write(b"\xff" * 100)
     with pytest.raises(InputError, match="damaged"):
         databases.open_database(path, "gateway")
+
+
+def test_an_event_that_is_cancelled_within_a_second_is_still_on_record(site, tmp_path):
+    site.live(5)
+    site.ask(id="slip", op="shed", duration_s=3600)
+    site.run(0.1, step_s=0.1)
+    site.ask(op="cancel", instruction="slip")
+    site.run(0.1, step_s=0.1)
+    site.live(20)
+    assert column(statement(site, tmp_path)["sites"], "event", "outcome") == [("slip", "cut short")]
