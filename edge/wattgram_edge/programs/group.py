@@ -210,7 +210,7 @@ class Group:
     def problems(self, now: float) -> list[str]:
         count = sum(member.batch.holds is None for member in self._members.heard.values())
         too_old = [_TOO_OLD.format(count)] if count and self._sender.has_any else []
-        return too_old + self._branches.problems(now)
+        return too_old + self._branches.problems(now) + self._portfolio.problems(now)
 
     def battery(self, now: float) -> Battery:
         return self._members.battery()

@@ -49,7 +49,7 @@ def run(tmp_path, monkeypatch):
 def test_a_restart_keeps_the_baseline_and_an_offline_sites_part(run):
     assert run({"north": 100, "south": 200}, SERVICES) == (300, 100)
     assert run({"north": 200, "south": 200}) == (300, 150)
-    assert run({"north": 90}) == (300, 150)
+    assert run({"north": 110}) == (300, 150)
 
 
 def test_an_offline_site_keeps_its_part_of_an_aggregators_baseline_too(run):

@@ -11,6 +11,7 @@ from wattgram_edge.programs.allocation.problem import SERVICES, Provider, by_nam
 from wattgram_edge.programs.exchange import BATCH_EVERY_S
 from wattgram_edge.programs.schedule import Profile, Ramp, Regulation, Schedule, Services, Target
 from wattgram_edge.programs.status import Status
+from wattgram_protocols.mqtt.battery import Battery
 from wattgram_protocols.mqtt.forecast import Forecast
 from wattgram_protocols.mqtt.group import Assignment, Batch
 
@@ -85,6 +86,7 @@ class Portfolio:
             return status
         baseline_kw = self.baselines.total_kw(now)
         change_kw = given_kw["ramp"] - given_kw["regulation"] * self._schedule.signal(now)
+        change_kw -= self.baselines.unplaced_kw(now)
         return replace(
             status,
             program="services" if self._selling else "recovery",
@@ -92,6 +94,12 @@ class Portfolio:
             next_baseline_kw=None,
             reference_kw=baseline_kw + change_kw if self._selling else None,
         )
+
+    def problems(self, now: float) -> list[str]:
+        kw = self.baselines.unplaced_kw(now) if self.active else 0.0
+        side = "above the most" if kw > 0 else "below the least"
+        beyond = f"the baseline is {abs(kw):.1f} kW {side} that the sites can hold: declare another"
+        return [beyond] if kw else []
 
     def _take_instructions(self, now: float) -> None:
         """The newest of services and a plain instruction wins.
@@ -121,7 +129,12 @@ class Portfolio:
         baselines = self.baselines
         if self.active and baselines.weighed_s != now:
             baselines.divide(now, batches)
-        batteries = {gateway: batch.battery for gateway, batch in batches.items() if batch.battery}
+        moved_kw = baselines.moved_kw if self.active else {}
+        batteries = {
+            gateway: _left(batch.battery, moved_kw.get(gateway, 0.0))
+            for gateway, batch in batches.items()
+            if batch.battery
+        }
         up_kw = sum(battery.up_kw for battery in batteries.values())
         scale = 1.0
         if limit_kw is not None and up_kw > 0:
@@ -140,23 +153,19 @@ class Portfolio:
         self, now: float, end_s: float, limit_kw: float | None, responds: bool
     ) -> dict[Hashable, Assignment]:
         baselines = self.baselines
-        whole = baselines.ahead(now, end_s)
-        heard_kw = whole.baseline_kw[0]
+        own = {gateway: baselines.part(gateway, now, end_s) for gateway in self._parts}
         # A limit is divided by the most that each site may be asked to draw, absent ones included.
         peaks_kw = {
-            gateway: max(0.0, heard_kw * baselines.share(gateway) + p.ramp_kw + p.regulation_kw)
+            gateway: max(0.0, own[gateway].baseline_kw[0] + p.ramp_kw + p.regulation_kw)
             for gateway, p in self._parts.items()
         }
-        absent_kw = baselines.total_kw(now) - heard_kw
+        absent_kw = baselines.total_kw(now) - baselines.ahead(now, end_s).baseline_kw[0]
         responds = responds or any(part.response_kw for part in self._parts.values())
         live_kw = max(1e-9, sum(peaks_kw.values()))
         room_kw = None if limit_kw is None else max(0.0, limit_kw - absent_kw)
         return {
             gateway: replace(
-                whole,
-                baseline_kw=tuple(
-                    round(kw * baselines.share(gateway), 3) for kw in whole.baseline_kw
-                ),
+                own[gateway],
                 lease_s=min(_LEASE_S, end_s - now),
                 ramp_kw=part.ramp_kw,
                 regulation_kw=part.regulation_kw,
@@ -166,3 +175,9 @@ class Portfolio:
             )
             for gateway, part in self._parts.items()
         }
+
+
+def _left(battery: Battery, moved_kw: float) -> Battery:
+    """Room that a site's part of the baseline has used cannot be sold as well."""
+    side = "up_kw" if moved_kw > 0 else "down_kw"
+    return battery.model_copy(update={side: max(0.0, getattr(battery, side) - abs(moved_kw))})

@@ -98,15 +98,16 @@ def test_what_the_rest_cannot_hold_is_reported_and_not_assigned():
     assert town.run(10).shortfall_kw["regulation"] == 0
     town.group.drop(town.linked.pop())
     status = town.run(1)
-    assert status.reserves["regulation"] == pytest.approx(200)
-    assert status.shortfall_kw["regulation"] == 70
+    # The declared baseline has used 10 kW of each site's 100.
+    assert status.reserves["regulation"] == pytest.approx(180)
+    assert status.shortfall_kw["regulation"] == 90
 
 
 def test_a_shortfall_shows_before_the_service_starts():
     town = Town(Services(response_kw=3))
     town.group.schedule.add("later", Services(ramp_kw=400), 1800, 3600)
     status = town.run(10)
-    assert (status.reserves["ramp"], status.shortfall_kw["ramp"]) == (0, 100)
+    assert (status.reserves["ramp"], status.shortfall_kw["ramp"]) == (0, 130)
 
 
 def test_without_a_declared_baseline_each_site_holds_its_demand():
