@@ -110,6 +110,18 @@ def test_it_stays_whole_as_packets_start_and_end():
     assert sum(whole) >= 118
 
 
+def test_a_board_that_is_being_replaced_counts_until_it_has_let_go():
+    street = Street(BLOCK)
+    first = street.holders()
+    street.carries = lambda message: not isinstance(message, m.Arm)
+    street.site.schedule.add("less", Response(9, start_mhz=150, full_mhz=150), 0, 1e9)
+    street.run(3)
+    assert (street.holders(), street.armed_kw()) == (first, 18)
+    street.carries = lambda message: True
+    street.run(3)
+    assert (len(street.holders()), street.armed_kw()) == (2, 9)
+
+
 def test_a_board_that_cannot_sense_the_mains_is_never_counted():
     street = Street(Response(under_kw=500), Target(500), count=10, deaf=range(6))
     assert street.power_kw() == 45

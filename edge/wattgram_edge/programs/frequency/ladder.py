@@ -22,23 +22,35 @@ class Ladder:
         self._under = under
         self._can_switch = can_switch
         self._rungs: dict[int, list[Board]] = {}
+        self._leaving: dict[Board, None] = {}
+        """Those that have lost their level, and may not have heard yet."""
 
     def is_ready(self, now: float, board: Board) -> bool:
         sensing = board.report.flags & messages.SENSES_MAINS
         return bool(sensing) and board.free_s <= now and self._can_switch(board)
 
     def confirmed_w(self, now: float) -> int:
+        """By the boards' own reports. One that is being replaced counts until it has let go."""
+        self._leaving = {board: None for board in self._leaving if self._is_armed(board)}
         return sum(
             switched_w(board)
-            for board, level in self.levels.items()
-            if level == (board.report.under_mhz if self._under else board.report.over_mhz)
-            and self.is_ready(now, board)
+            for board in self.levels | self._leaving
+            if self._is_armed(board) and self.is_ready(now, board)
         )
+
+    def _is_armed(self, board: Board) -> bool:
+        threshold_mhz = board.report.under_mhz if self._under else board.report.over_mhz
+        return threshold_mhz not in (0, messages.NEVER)
+
+    def forget(self, board: Board) -> None:
+        self.remove(board)
+        self.changed.pop(board, None)
+        self._leaving.pop(board, None)
 
     def remove(self, board: Board) -> None:
         if level := self.levels.pop(board, 0):
             self._rungs[level].remove(board)
-            self.changed[board] = None
+            self.changed[board] = self._leaving[board] = None
             self.whole = False
 
     def clear(self) -> None:

@@ -129,8 +129,7 @@ class Reserve:
         self._set_switch(board, 0)
         self._running.pop(board, None)
         for ladder in (self.under, self.over):
-            ladder.remove(board)
-            ladder.changed.pop(board, None)
+            ladder.forget(board)
         for book in (self._unconfirmed, self._untold, self._told, self._seeing_high):
             book.pop(board, None)
         self._ranked.clear()
