@@ -133,7 +133,16 @@ class Members:
         )
 
     def battery(self) -> Battery:
-        return Battery.total([batch.battery for batch in self.batches().values() if batch.battery])
+        """A group offers what any member does, so its battery says how much is not on offer."""
+        parts = []
+        for batch in self.batches().values():
+            if part := batch.battery:
+                if "response" not in batch.services:
+                    part = part.model_copy(update={"unarmed_kw": part.down_kw})
+                if "regulation" not in batch.services:
+                    part = part.model_copy(update={"slow_kw": min(part.up_kw, part.down_kw)})
+                parts.append(part)
+        return Battery.total(parts)
 
     def forecast(self, now: float, gateways: Iterable[Hashable]) -> Forecast:
         return total([self.heard[gateway].expected(now) for gateway in gateways])

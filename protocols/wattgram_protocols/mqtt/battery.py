@@ -76,6 +76,8 @@ class Battery(BaseModel):
     """Their air meets a bound while their walls still hold this many hours of a change."""
     slow_kw: float = 0.0
     """The part of the power each way that is too slow for regulation, such as a chiller's."""
+    unarmed_kw: float = 0.0
+    """The part of a group's `down_kw` that is at sites that give no frequency response."""
 
     @property
     def state_of_charge(self) -> float:

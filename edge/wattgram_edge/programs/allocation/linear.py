@@ -73,6 +73,7 @@ def _solve(providers: Sequence[Provider], signed_kw: _Floats, hours: _Floats) ->
 
     up_kw, down_kw = np.maximum(0, each("up_kw")), np.maximum(0, each("down_kw"))
     fast_kw = np.maximum(0, np.minimum(up_kw, down_kw) - each("slow_kw"))
+    armed_kw = np.maximum(0, down_kw - each("unarmed_kw"))
     # A battery that is already past a bound may stay there, so giving nothing is always possible.
     start_kwh = each("energy_kwh")
     lowest_kwh = np.minimum(each("lowest_kwh"), np.minimum(0, start_kwh))
@@ -84,7 +85,7 @@ def _solve(providers: Sequence[Provider], signed_kw: _Floats, hours: _Floats) ->
 
     # A ramp's part follows the energy left, which keeps the occupants equally far from a bound.
     left_kwh = np.where(sign > 0, highest_kwh - start_kwh, start_kwh - lowest_kwh)
-    room = offered * np.array(np.broadcast_arrays(left_kwh, fast_kw, down_kw))
+    room = offered * np.array(np.broadcast_arrays(left_kwh, fast_kw, armed_kw))
     fair_kw = need_kw[:, :, None] * room / np.maximum(1e-9, room.sum(axis=2, keepdims=True))
 
     grid = kept.shape
@@ -120,8 +121,11 @@ def _solve(providers: Sequence[Provider], signed_kw: _Floats, hours: _Floats) ->
     most.put(below, ramp, np.maximum(0, -sign))
     most.put(below, regulation, 1.0)
     most.put(below, response, 1.0)
-    slow = each("slow_kw") > 0
-    most.put(most.block((len(hours), slow.sum()), fast_kw[slow]), regulation[..., slow], 1.0)
+    for service, able_kw, some in (
+        (regulation, fast_kw, each("slow_kw") > 0),
+        (response, armed_kw, each("unarmed_kw") > 0),
+    ):
+        most.put(most.block((len(hours), some.sum()), able_kw[some]), service[..., some], 1.0)
     margin = most.block(grid, -lowest_kwh)
     most.put(margin, energy, -1.0)
     most.put(margin, response, _EVENT_H)

@@ -1,5 +1,7 @@
 """An office of 54 kW, beside homes whose new gateway forecasts far more than they draw."""
 
+from dataclasses import replace
+
 import pytest
 
 from wattgram_edge.programs.forecast.series import flat
@@ -90,3 +92,13 @@ def test_after_a_restart_the_parts_are_mended_as_soon_as_the_forecasts_are_in():
     early = given(after, 20, 45, office=batch(54, 20, 10), homes=batch(100, 100, 390))
     assert early["office"].baseline_kw[0] == 57
     assert given(after, 45, 70, office=OFFICE, homes=HOMES)["office"].baseline_kw[0] == 54
+
+
+def test_a_coordinator_above_counts_on_no_response_from_a_groups_office():
+    district, town = Group(), Group()
+    district.batch(0, "office", OFFICE)
+    district.batch(0, "homes", replace(batch(8, 8, 30), services=("ramp", "response")))
+    both = replace(OFFICE, battery=district.battery(0), forecast=None, services=district.services())
+    town.schedule.add("s", Services(response_kw=20), 0, 7200)
+    assert given(town, district=both)["district"].response_kw == pytest.approx(8)
+    assert town.status(15).shortfall_kw["response"] == 12
