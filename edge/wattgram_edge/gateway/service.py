@@ -183,7 +183,8 @@ class Gateway:
         self._linked.count_for(self._homes.usage)
         await stack.enter_async_context(self._homes)
         if config.web.enabled:
-            routes = Routes(config.name, core, household, None, self.boards.refusals, self._homes)
+            refusals, homes = self.boards.refusals, self._homes
+            routes = Routes(config.name, core, household, None, refusals, homes, site=self._site)
             self.dashboard = await stack.enter_async_context(serve(config.web, routes, _WEB_PORT))
         if config.home_assistant:
             bridge = HomeAssistant(config.home_assistant, config.name, household, core.uplink)

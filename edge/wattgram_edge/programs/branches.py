@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -11,7 +12,7 @@ from wattgram_edge.programs.members import Members
 from wattgram_protocols.mqtt.group import Assignment, Share
 from wattgram_protocols.mqtt.topics import Name
 
-__all__ = ["Branch", "Branches", "Offer", "paths"]
+__all__ = ["Branch", "Branches", "Load", "Offer", "paths"]
 
 # A gateway that falls silent goes on drawing, so its last load is counted for this long.
 _ABSENT_S = 3600.0
@@ -34,6 +35,15 @@ class Branch(BaseModel):
     gateways: tuple[Name, ...] = ()
     within: str | None = None
     """The name of the branch that feeds this one."""
+
+
+class Load(NamedTuple):
+    name: str
+    within: str | None
+    limit_kw: float
+    load_kw: float
+    unheard: int
+    """How many of the gateways behind it are not heard."""
 
 
 def paths(branches: Sequence[Branch]) -> dict[Hashable, tuple[str, ...]]:
@@ -70,6 +80,7 @@ class Branches:
 
     def __init__(self, branches: Sequence[Branch], members: Members) -> None:
         self._limits_kw = {branch.name: branch.limit_kw for branch in branches}
+        self._within = {branch.name: branch.within for branch in branches}
         self._paths = paths(branches)
         self._members = members
         self._behind: dict[str, list[Hashable]] = {}
@@ -102,6 +113,15 @@ class Branches:
                     # Nobody knows whether a silent site still exports.
                     rooms_kw[name] -= load_kw if member else max(0.0, load_kw)
         return rooms_kw
+
+    def loads(self, now: float) -> list[Load]:
+        """As they count against the limits, the fullest first."""
+        loads = []
+        for name, room_kw in self.rooms_kw(now).items():
+            limit_kw = self._limits_kw[name]
+            unheard = sum(gateway not in self._members.heard for gateway in self._behind[name])
+            loads.append(Load(name, self._within[name], limit_kw, limit_kw - room_kw, unheard))
+        return sorted(loads, key=lambda each: -each.load_kw / max(0.001, each.limit_kw))
 
     def fitting(self, now: float, offers: list[Offer]) -> list[Offer]:
         """Of requests in order of urgency, those that fit together.

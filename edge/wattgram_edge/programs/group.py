@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from wattgram_edge.programs.allocation.portfolio import Portfolio
-from wattgram_edge.programs.branches import Branch, Branches, Offer
+from wattgram_edge.programs.branches import Branch, Branches, Load, Offer
 from wattgram_edge.programs.exchange import Lead
 from wattgram_edge.programs.members import HEARD_S, Member, Members, Sums
 from wattgram_edge.programs.packets import WORTH_SWITCHING
@@ -161,6 +161,9 @@ class Group:
         """Those that any member offers."""
         batches = self._members.batches().values()
         return tuple(sorted({name for batch in batches for name in batch.services}))
+
+    def branch_loads(self, now: float) -> list[Load]:
+        return self._branches.loads(now)
 
     def free_batches(self) -> list[Batch]:
         return [batch for _, batch in self._members.free()]

@@ -12,10 +12,12 @@ from pydantic import BaseModel
 
 from wattgram_edge.household.devices import Household
 from wattgram_edge.household.homes import Homes
+from wattgram_edge.programs.building.site import BuildingSite
 from wattgram_edge.programs.group import Group
+from wattgram_edge.programs.site import Site
 from wattgram_edge.service.clock import Now
 from wattgram_edge.service.core import Core
-from wattgram_edge.web import replies
+from wattgram_edge.web import building, replies
 from wattgram_edge.web.calling import CallingRoutes, plan
 from wattgram_edge.web.fleet import Fleet, causes
 from wattgram_edge.web.households import HouseholdRoutes, change
@@ -37,7 +39,7 @@ class _Forgetting(BaseModel):
 
 @dataclass(frozen=True)
 class Routes:
-    """A gateway gives its `household` and `homes`, and a coordinator its `group` and `fleet`."""
+    """A gateway gives `household`, `homes` and `site`, and a coordinator `group` and `fleet`."""
 
     name: str
     core: Core
@@ -46,6 +48,7 @@ class Routes:
     refused_frames: Callable[[], Mapping[str, int]] = dict
     homes: Homes | None = None
     fleet: Fleet | None = None
+    site: Site | None = None
 
     def table(self, device_metrics: bool) -> list[web.RouteDef]:
         return [
@@ -83,6 +86,12 @@ class Routes:
                 state |= HouseholdRoutes(self.homes).shown(paged, now, operator=True)
             else:
                 state["devices"] = [household.device(id, name) for id, name in shown]
+        if isinstance(self.site, BuildingSite):
+            # The rules are worded for households.
+            state |= {"building": building.shown(self.site), "rules": []}
+        if self.group and (loads := self.group.branch_loads(now.monotonic_s)):
+            state["branches"] = [load._asdict() for load in loads[:_PER_PAGE]]
+            state["more_branches"] = len(loads[_PER_PAGE:])
         if self.fleet:
             rows = {row.name: row for row in self.fleet.rows()}
             first = {name for name, row in rows.items() if row.is_troubled}

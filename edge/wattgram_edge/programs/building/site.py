@@ -47,6 +47,8 @@ class BuildingSite(Site):
         super().__init__(PacketPolicy(), limit_kw)
         self.control = Control(limits, Learned())
         self.levers.services = SERVICES
+        self.held: SetPoints | None = None
+        """What the last reading was answered with."""
         self._to_unix_s = 0.0
         self._has_boards = False
         self._forecast_s = -math.inf
@@ -56,7 +58,8 @@ class BuildingSite(Site):
         self._to_unix_s = unix_s - now
 
     def sense(self, now: float, sample: Sample) -> SetPoints:
-        return self.control.step(now, now + self._to_unix_s, sample, self._asked(now).goal)
+        self.held = self.control.step(now, now + self._to_unix_s, sample, self._asked(now).goal)
+        return self.held
 
     def usual_kw(self, now: float, span_s: float = 0.0) -> float:
         """What the fans and the chillers are expected to draw from then, if left alone."""

@@ -1,5 +1,6 @@
 // Polls the service, and shows a household's devices, a gateway's site or a coordinator's group.
 
+import { showBuilding } from "./building.js";
 import { dropRefusals, showDevices } from "./devices.js";
 import { read, seen } from "./gateway.js";
 import { showOperator } from "./operator.js";
@@ -40,6 +41,7 @@ function showWhole(state) {
   page = state.paging.page;
   showOperator(state, refresh);
   if (state.devices) showCards(state, false);
+  if (state.building) showBuilding(state, UNITS[unit]);
 }
 
 async function refresh() {

@@ -1,5 +1,6 @@
 // The operator's view of a gateway's site or a coordinator's group.
 
+import { showBranches } from "./branches.js";
 import { keepForCalls } from "./call.js";
 import { draw } from "./chart.js";
 import { showDays } from "./days.js";
@@ -11,7 +12,7 @@ import { programText, showVerdict } from "./verdict.js";
 // The verdict says these in its own words.
 const SAID = /^(gateways offline:|this instance is standing by)/;
 
-function figures({ status, score, gateways, paging }) {
+function figures({ status, score, gateways, paging, building }) {
   const shown = [["Power", kw(status.power_kw)]];
   const maybe = (name, value, text) => value !== null && value !== undefined && shown.push([name, text(value)]);
   maybe("Target", status.reference_kw, kw);
@@ -19,7 +20,7 @@ function figures({ status, score, gateways, paging }) {
   maybe("Frequency", status.frequency_hz, (hz) => `${hz.toFixed(3)} Hz`);
   maybe("Ready to shed", status.armed_under_kw || null, kw);
   maybe("Price per MWh", status.figures?.price_per_mwh, (price) => price.toFixed(0));
-  shown.push(["Devices", status.devices.toLocaleString()]);
+  if (!building) shown.push(["Devices", status.devices.toLocaleString()]);
   if (gateways) shown.push(["Gateways", `${status.gateways} of ${paging.total}`]);
   if (score) {
     maybe(`Error over ${span(score.span_s)}`, score.error_pct, (pct) => `${pct.toFixed(1)} %`);
@@ -45,8 +46,9 @@ function showGrid({ events, recent, now }) {
   $("#grid a").hidden = !rows.length;
 }
 
-function showPaging({ paging, devices, gateways }) {
+function showPaging({ paging, devices, gateways, building }) {
   const { page, pages, total } = paging;
+  $("#members").hidden = Boolean(building) && !total;
   $("#members h2").textContent = devices ? "Devices" : "Gateways";
   $("#find").hidden = total < 7 && !$("#find").value;
   $("#below").hidden = total < 7;
@@ -69,8 +71,9 @@ export function showOperator(state, refresh) {
   const blind = Boolean(gateways) && !state.broker;
   const problems = status.problems.filter((problem) => !SAID.test(problem) && !(blind && problem.startsWith("no gateway")));
   $("#problems").replaceChildren(...problems.map((problem) => element("p", problem, "alarm")));
-  $("#program").textContent = blind ? "The power is not known." : programText(status);
-  $("#figures").replaceChildren(...(blind ? [] : figures(state)));
+  const unknown = blind || (state.building && !state.building.fans);
+  $("#program").textContent = unknown ? "The power is not known." : programText(status);
+  $("#figures").replaceChildren(...(unknown ? [] : figures(state)));
   draw($("#power"), recent, { limit: 3, power: 1, target: 2 }, [0, 1]);
   $("#whole .key .target").hidden = recent.every((row) => row[2] === null);
   $("#whole .key .limit").hidden = recent.every((row) => row[3] === null);
@@ -78,6 +81,7 @@ export function showOperator(state, refresh) {
   keepForCalls(state);
   showPaging(state);
   if (gateways) showGateways(state, refresh);
+  showBranches(blind ? {} : state);
   showDays(state);
   showGrid(state);
 }

@@ -28,7 +28,8 @@ const METHODS = { market: "the retail market", transactive: "auction", savings: 
 
 const sum = (duties, field) => duties.reduce((total, duty) => total + duty[field], 0);
 
-export function programText({ program, method, coordinator, capacity_kw }) {
+export function programText({ program, method, coordinator, capacity_kw, figures }) {
+  if (program === "thermostat" && figures?.fans_kw !== undefined) return "Nothing is asked of the building.";
   const how = METHODS[method] ?? method;
   if (program === "thermostat" && method && method !== "packets") return `Dispatching by ${how}.`;
   let what = program === "coordinator" ? `Led by the coordinator ${coordinator}` : (PROGRAMS[program] ?? program);
@@ -52,11 +53,12 @@ function gaps({ duties, devices }, state) {
 }
 
 // Returns its tone, a few words, and the rest.
-function verdict({ status, broker, leads, gateways }) {
+function verdict({ status, broker, leads, gateways, building }) {
   if (gateways && !broker) {
     const alone = "Gateways keep to their own limits, and to the peak events that they hold.";
     return ["bad", "Not in control.", `The broker cannot be reached, so no gateway can be heard or instructed. ${alone}`];
   }
+  if (building && !building.fans) return ["bad", "Not in control.", "The building has not answered."];
   if (!leads) return ["calm", "Standing by.", "Another instance leads, or is about to."];
   const offline = status.gateways_offline && `${count(status.gateways_offline, "gateway is", "gateways are")} offline.`;
   if (status.delivery === "short") return ["bad", "Not delivering.", gaps(status, "short")];
@@ -82,7 +84,7 @@ function frequency({ shed_kw, absorbed_kw, last_event: event }, now) {
   return [`Frequency event, ${when(event.start, now)}: it reached ${event.extreme_hz.toFixed(3)} Hz, and ${answer}.`];
 }
 
-function reasons({ status, causes = {}, flexibility, gateways }) {
+function reasons({ status, causes = {}, flexibility, gateways, building }) {
   const { offline, held, short, comfort, troubled, learning } = causes, found = [];
   const missed = (what) => status.duties.find((duty) => duty.what === what && duty.state === "short");
   const power = missed("power"), low = power && power.given_kw < power.asked_kw;
@@ -95,7 +97,7 @@ function reasons({ status, causes = {}, flexibility, gateways }) {
   if (troubled) found.push(`Reporting a problem: ${named(troubled)}.`);
   if (low && held) found.push(`Held by ${held.count > 1 ? "their own limits" : "its own limit"} of ${kw(held.kw)}: ${named(held)}.`);
   if (low && status.at_limit) found.push(`The limit of ${kw(status.limit_kw)} leaves no room for more.`);
-  else if (low && status.devices) {
+  else if (low && status.devices && !building) {
     const more = flexibility.increase_kw;
     found.push(more ? `Devices that are off could add ${kw(more)} at most.` : "Every device that may run is running.");
   }
