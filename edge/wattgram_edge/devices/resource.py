@@ -42,6 +42,15 @@ def kind_of(report: Report) -> Kind:
     return Kind.VEHICLE if report.kind == messages.VEHICLE else Kind.APPLIANCE
 
 
+def reported_charge(report: Report) -> float | None:
+    """From 0 to 1, for a heater that gives a charge in place of its temperatures. Else None."""
+    if not report.flags & messages.NO_TEMPERATURE:
+        return None
+    level = (report.temperature_mc - report.low_mc) / max(1, report.high_mc - report.low_mc)
+    reserve = messages.RESERVE_PERMILLE / 1000
+    return float(max(0.0, min(1.0, reserve + (1 - reserve) * level)))
+
+
 @dataclass(frozen=True, slots=True)
 class OnOff:
     """Off, or `most_kw`."""

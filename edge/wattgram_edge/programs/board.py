@@ -137,6 +137,7 @@ class Board:
     def resource(self, now: float, name: str, household: str) -> Resource:
         report, kind = self.report, self.kind
         sensed = kind.is_thermal and report.reason != messages.SENSOR_FAILED
+        sensed = sensed and not report.flags & messages.NO_TEMPERATURE
         left_s = max(0.0, report.deadline_s - (now - self.heard_s))
         return Resource(
             id=self.key,

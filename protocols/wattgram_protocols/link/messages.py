@@ -22,6 +22,11 @@ DEAD_LOAD = const(32)
 HYGIENE_MISSED = const(64)
 HAS_EVENT = const(128)
 UPPER_LOST = const(256)
+# A water heater that answers in seconds or minutes, and whose own elements may come on.
+HEAT_PUMP = const(512)
+# The temperatures are a charge, which is full at `high_mc` and RESERVE_PERMILLE at `low_mc`.
+NO_TEMPERATURE = const(1024)
+RESERVE_PERMILLE = const(500)
 
 # Description.abilities
 CAN_SENSE_MAINS = const(1)
@@ -40,6 +45,7 @@ BOOST = const(22)
 PAUSED = const(23)
 FROST = const(24)
 HYGIENE = const(25)
+OVERRIDDEN = const(26)
 SHED = const(30)
 ABSORBING = const(31)
 LOW_FREQUENCY = const(32)

@@ -1,0 +1,223 @@
+"""The controller for a heat-pump water heater, which takes commands and keeps its own controller.
+
+Hand it the heater's reports with `hear`, call `step`, and send the heater `command`: at once when
+it changes, and again every `RENEW_S`. Each lasts `DURATION_S`, so a dead board holds nothing back.
+
+The heater keeps safety, hygiene and its compressor's times. It gives no temperature, so its charge
+is placed in a fixed band: full at the top, and `messages.RESERVE_PERMILLE` at the bottom. Below
+that the board opts out, so that the compressor is running well before the elements would be.
+"""
+
+from wattgram_firmware.control.config import HEAT, OFF, Config
+from wattgram_firmware.control.controller import Controller
+from wattgram_firmware.control.timer import Timer
+from wattgram_protocols.link import messages
+from wattgram_protocols.link.compat import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+# The commands, by their opcodes in CTA-2045.
+SHED = const(0x01)
+END_SHED = const(0x02)
+GRID_EMERGENCY = const(0x0B)
+LOAD_UP = const(0x17)
+# CTA-2045 can say only durations of 2 n² seconds.
+DURATION_S = const(648)
+RENEW_S = const(240)
+HEARD_VALID_MS = const(180000)
+
+# The states that a heater reports.
+_RUNNING = (1, 2, 3, 12)
+_OVERRIDDEN = (11, 12)
+_ERROR = const(5)
+
+# The time that a heater has to act on a command, and to say so.
+_SETTLE_MS = const(90000)
+# A compressor takes less than this, and an element more.
+_ELEMENT_W = const(1500)
+_USUAL_COMPRESSOR_W = const(450)
+# A tank is heated through about 37 °C, and its compressor gives about 3.5 kWh for each kWh.
+_ELECTRIC_MC = const(10600)
+# Until it has been seen, a heater is taken to start by itself after one shower.
+_FIRST_START = const(850)
+_LEAST_START = const(700)
+_MOST_START = const(920)
+# A heater that has called itself full is not asked to heat until it has lost this much.
+_REFILL = const(50)
+# As in the controller: added to a reason when its rule wants the load on.
+_ON = const(128)
+
+
+class HeatPumpTank(Controller):
+    """`charge` is in thousandths, or negative if unknown. `running` is the heater's own word."""
+
+    def __init__(self, config: Config, now_ms: int, random_bits: "Callable[[int], int]") -> None:
+        self.command = END_SHED
+        self.charge = -1
+        self.running = self.overridden = False
+        self._heard_w = -1
+        self._compressor_w = 0
+        self._start = _FIRST_START
+        self._full = 1000
+        self._settling = Timer()
+        # The load that a frequency event is to switch, until the heater says that it has.
+        self._owed_w = 0
+        super().__init__(self._adapted(config), now_ms, random_bits)
+        self._timers += (self._settling,)  # type: ignore[assignment]
+        # A cold tank that waited for its turn would bring on its elements.
+        self.turn.left_ms = 0
+
+    def _adapted(self, config: Config) -> Config:
+        """Of the installer's settings, the volume and the frequency relay's apply."""
+        if config.rise_s:
+            # It has not been adapted yet, so its storage is still heat for each real degree.
+            usable_mc = _ELECTRIC_MC * (1000 - messages.RESERVE_PERMILLE) // 1000
+            config.storage_wh_per_c *= usable_mc
+            config.storage_wh_per_c //= Config.high_mc - Config.low_mc
+        config.low_mc, config.high_mc = Config.low_mc, Config.high_mc
+        config.set_mc = _in_band_mc(self._start)
+        config.rise_s = config.band_mc = 0
+        config.hygiene = False
+        config.probes = 1
+        config.min_on_s = max(config.min_on_s, 600)
+        config.min_off_s = max(config.min_off_s, 300)
+        if config.rated_w >= _ELEMENT_W:
+            config.rated_w = _USUAL_COMPRESSOR_W
+        config.rated_w = self._compressor_w or config.rated_w
+        return config
+
+    def configure(self, now_ms: int, config: Config) -> None:
+        super().configure(now_ms, self._adapted(config))
+
+    def sense(self, now_ms: int, temperature_mc: int, valid_ms: int = 0) -> None:
+        """There is no probe."""
+
+    def sense_power(self, power_w: "int | None") -> None:
+        """There is no meter, and no contactor to weld."""
+
+    def hear(
+        self,
+        now_ms: int,
+        state: int,
+        power_w: "int | None",
+        capacity_wh: "int | None",
+        take_wh: "int | None",
+        overridden: bool = False,
+        valid_ms: int = HEARD_VALID_MS,
+    ) -> None:
+        """Take the heater's state, the rate of commodity 0, and the amounts of 6 and 7.
+
+        None is a figure that the heater does not give. Without a charge it is left to itself.
+        """
+        self.elapse(now_ms)
+        running = state in _RUNNING
+        started = running and not self.running
+        self.running = running
+        self.overridden = overridden or state in _OVERRIDDEN
+        self._heard_w = min(power_w, 30000) if power_w and power_w > 0 else -1
+        if running and _USUAL_COMPRESSOR_W // 4 < self._heard_w < _ELEMENT_W:
+            known_w = self._compressor_w or self._heard_w
+            self.config.rated_w = self._compressor_w = (7 * known_w + self._heard_w) // 8
+        if state == _ERROR or not capacity_wh or take_wh is None:
+            self.charge = -1
+            self.safety.reading.left_ms = 0
+            return
+        self.charge = charge = max(0, 1000 - 1000 * take_wh // capacity_wh)
+        if started and self.command == END_SHED and self.reason == messages.THERMOSTAT:
+            self._start += (max(_LEAST_START, min(_MOST_START, charge)) - self._start) // 4
+            self.config.set_mc = _in_band_mc(self._start)
+            self._place_band()
+        if charge <= self._full - _REFILL:
+            self._full = 1000
+        super().sense(now_ms, _in_band_mc(charge), valid_ms)
+
+    def step(self, now_ms: int) -> "messages.Report | messages.Event | None":
+        self.elapse(now_ms)
+        if self.running == bool(self.output.state):
+            self._settling.left_ms = 0
+            if self._owed_w and self.recorder:
+                self.recorder.switched(self._owed_w)
+            self._owed_w = 0
+        told_w = self.reporter.power_w
+        if abs(self.power_w() - told_w) > told_w // 4:
+            self.reporter.news = True
+        return super().step(now_ms)
+
+    def _arbitrate(self) -> int:
+        """Choose the command too. Where the heater decides, the output only follows it."""
+        output, comfort = self.output, self.comfort
+        settled = not self._settling.left_ms
+        if self.command == LOAD_UP and output.state and settled and not self.running:
+            self._full = self.charge
+        comfort.satisfied = self.charge >= self._full or (
+            comfort.satisfied and self.charge > self._full - _REFILL
+        )
+        steered = self.trigger.lease.left_ms or (
+            self.lease.left_ms and self.program != messages.USE_THERMOSTAT
+        )
+        if self.command == END_SHED and self.reason != messages.OPTED_OUT:
+            self.calling = self.running
+        ruling = super()._arbitrate()
+        reason = ruling & ~_ON
+        if self.overridden and reason > messages.LOCKED:
+            reason = messages.OVERRIDDEN
+            self.automaton.packet = 0
+        if reason < messages.LOCKED or reason in (messages.OVERRIDDEN, messages.OPTED_OUT):
+            return self._follow(END_SHED, reason)
+        if not steered and reason in (messages.THERMOSTAT, messages.SATISFIED):
+            return self._follow(END_SHED, messages.THERMOSTAT if self.running else reason)
+        if reason == messages.SHED:
+            # The heater guards its own compressor, so an emergency waits for no minimum time.
+            self.command = GRID_EMERGENCY
+            if output.state and settled and not self._owed_w:
+                output.lock.left_ms = 0
+            return ruling
+        on = output.state if output.lock.left_ms else ruling & _ON
+        if self.command == SHED and self.running and settled and not ruling & _ON:
+            # It runs in spite of the shed, which is its right.
+            return self._follow(SHED, reason if reason == messages.PAUSED else messages.OPTED_OUT)
+        if on and output.spent.left_ms and not output.state and reason > messages.SHED:
+            on = 0
+        self.command = LOAD_UP if on else SHED
+        return ruling
+
+    def _follow(self, command: int, reason: int) -> int:
+        self.command = command
+        if self.running != bool(self.output.state):
+            self.output.lock.left_ms = 0
+            self.output.drive(self.config, HEAT if self.running else OFF, True)
+        self._settling.left_ms = self._owed_w = 0
+        return reason | _ON if self.running else reason
+
+    def _switched(self, reason: int) -> None:
+        on = bool(self.output.state)
+        self._settling.left_ms = _SETTLE_MS if on != self.running else 0
+        self._owed_w = 0
+        if on != self.running and reason in (messages.SHED, messages.ABSORBING):
+            self._owed_w = self.config.rated_w if on else -self._drawn_w()
+        if reason == messages.SHED:
+            self.output.lock.left_ms += self.config.min_off_s * self.random_bits(9)
+
+    def may_shed(self, now_ms: int) -> bool:
+        """No interrupt can stop it."""
+        return False
+
+    def flags(self) -> int:
+        return super().flags() | messages.HEAT_PUMP | messages.NO_TEMPERATURE
+
+    def power_w(self) -> int:
+        """A grant or a recall counts from when it is sent. A frequency event counts once done."""
+        if self._settling.left_ms and not self._owed_w:
+            return self.config.rated_w if self.output.state else 0
+        return self._drawn_w()
+
+    def _drawn_w(self) -> int:
+        if not self.running or not self.safety.reading.left_ms and self.charge >= 0:
+            return 0
+        return self._heard_w if self._heard_w > _USUAL_COMPRESSOR_W // 4 else self.config.rated_w
+
+
+def _in_band_mc(charge: int) -> int:
+    reserve = messages.RESERVE_PERMILLE
+    return Config.low_mc + (Config.high_mc - Config.low_mc) * (charge - reserve) // (1000 - reserve)
