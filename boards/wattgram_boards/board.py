@@ -29,12 +29,16 @@ if TYPE_CHECKING:
     from wattgram_boards.drivers.probes import Probes
     from wattgram_boards.drivers.sht4x import Sht4x
     from wattgram_boards.drivers.wifi import Wifi
-    from wattgram_firmware.ports import LinkSettings, Transport
+    from wattgram_firmware.ports import Equipment, LinkSettings, Transport
     from wattgram_firmware.settings.store import Settings
 
 _JUST_STARTED_MS = const(60000)
 _LED_HUNG_MS = const(400)
 _LED_RETRY_MS = const(600000)
+
+
+def _driver(name: str) -> "Any":
+    return getattr(__import__("wattgram_boards.drivers." + name.lower(), None, None, (name,)), name)
 
 
 class Board:
@@ -60,6 +64,11 @@ class Board:
         self._lit: bool | None = None
         self._lit_ms = 0
         self._led_hung = False
+        self.equipment: Equipment | None = None
+        if pins.driver:
+            # Without it the wrong controller would drive these pins, so a failure is a crash.
+            self.equipment = equipment = _driver(pins.driver)(pins)
+            self.drive = equipment.drive
         if pins.room_sensor:
             self._sensor = self._start("sensor", "Sht4x", *pins.room_sensor)
         elif pins.probe_uart is not None:
@@ -81,14 +90,15 @@ class Board:
     def _start(self, part: str, driver: str, *arguments: object) -> "Any":
         self._failed.pop(part, "")
         try:
-            module = __import__("wattgram_boards.drivers." + driver.lower(), None, None, (driver,))
-            return getattr(module, driver)(*arguments)
+            return _driver(driver)(*arguments)
         except Exception as error:
             self._failed[part] = repr(error)
             return None
 
     def configure(self, settings: "Settings") -> None:
         pins = self._pins
+        if self.equipment:
+            self.equipment.configure(settings)
         if self._probes:
             self._probes.place(settings.get("lower_probe") or "", settings.get("upper_probe") or "")
         if not (pins.meter and settings.get("meter")):
@@ -126,6 +136,8 @@ class Board:
             self.watchdog.feed()
         if self._mains:
             self._mains.poll()
+        if self.equipment:
+            self.equipment.poll()
 
     def temperature_mc(self) -> int | None:
         sensor = self._probes or self._sensor
@@ -170,6 +182,7 @@ class Board:
             ("zero-cross", self._mains),
             ("meter", self._meter),
             ("link", self._link),
+            ("appliance", self.equipment),
         )
         found = self._probes.diagnose() if self._probes else []
         found += [(name,) + part.diagnose() for name, part in parts if part]

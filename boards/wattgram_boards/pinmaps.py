@@ -11,10 +11,14 @@ class PinMap:
     name = ""
     platform = ""
     room = False
+    # The class, in the driver of that name, for an appliance that needs more than a call for heat.
+    driver = ""
     # Active high.
     heat: int | None = None
     cool: int | None = None
     fan: int | None = None
+    # That driver's further relays, in the order in which they are switched off.
+    relays: tuple[int, ...] = ()
     # A DS18B20's data line, and the pin that powers it.
     probe: int | None = None
     probe_power: int | None = None

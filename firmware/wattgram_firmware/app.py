@@ -25,7 +25,7 @@ from wattgram_protocols.link.messages import TAKES_SETTINGS
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from wattgram_firmware.move import Move
-    from wattgram_firmware.ports import Hardware, Transport
+    from wattgram_firmware.ports import Equipment, Hardware, Transport
     from wattgram_firmware.update.receiver import Receiver
 
 _PERIOD_MS = const(5)
@@ -60,8 +60,10 @@ class App:
         self.root = root
         self.journal = Journal()
         self.placement = Placement()
-        self.settings = Settings(root, hardware.room)
-        self.loop = Loop(self.settings.config(), hardware, None)
+        # Hardware written for release 0.1.0 has none.
+        self.equipment: Equipment | None = getattr(hardware, "equipment", None)
+        self.settings = Settings(root, hardware.room, self.equipment)
+        self.loop = Loop(self.settings.config(), hardware, None, self.equipment)
         if not hardware.lost_power:
             self.loop.controller.turn.left_ms = 0
         self._holiday = Holiday(root, self.loop.controller.occupant)

@@ -12,7 +12,7 @@ from wattgram_firmware.mains import Mains
 from wattgram_protocols.link.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from wattgram_firmware.ports import Appliance
+    from wattgram_firmware.ports import Appliance, Equipment
     from wattgram_firmware.uplink import Uplink
 
 _SENSE_EVERY_MS = const(1000)
@@ -21,8 +21,15 @@ _SENSE_EVERY_MS = const(1000)
 class Loop:
     """One board. Without an uplink it is a thermostat with a frequency relay."""
 
-    def __init__(self, config: Config, hardware: "Appliance", uplink: "Uplink | None") -> None:
-        self.controller = Controller(config, now_ms(), getrandbits)
+    def __init__(
+        self,
+        config: Config,
+        hardware: "Appliance",
+        uplink: "Uplink | None",
+        equipment: "Equipment | None" = None,
+    ) -> None:
+        make = equipment.controller if equipment else Controller
+        self.controller = make(config, now_ms(), getrandbits)
         self.mains = Mains(self.controller, hardware)
         self.estimator = self.mains.estimator
         self.uplink = uplink

@@ -3,12 +3,15 @@
 For type checking only: never loaded on a board.
 """
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
+from wattgram_firmware.control.config import Config
 from wattgram_firmware.control.controller import Controller
 from wattgram_firmware.journal import Journal
 from wattgram_firmware.placement import Placement
 from wattgram_firmware.settings.store import Settings
+from wattgram_firmware.settings.table import Row
 
 
 class Transport(Protocol):
@@ -53,6 +56,34 @@ class Appliance(Protocol):
         """Return the time of the oldest unread rising zero crossing, modulo 2^30, or -1."""
 
 
+class Equipment(Protocol):
+    """An appliance that needs more than a call for heat. Only its own board loads its code."""
+
+    asked: str
+    """The settings that the guided set-up asks for."""
+
+    def rows(self, rows: tuple[Row, ...]) -> tuple[Row, ...]:
+        """Return this board's settings, given the usual ones."""
+
+    def controller(
+        self, config: Config, now_ms: int, random_bits: Callable[[int], int]
+    ) -> Controller:
+        """Make the board's controller. Called once, before `configure` and `poll`."""
+
+    def configure(self, settings: Settings) -> None: ...
+
+    def drive(self, state: int) -> None:
+        """As an `Appliance`'s. An interrupt may call it with OFF."""
+
+    def poll(self) -> None:
+        """Called on every turn of the loop, after the controller's step."""
+
+    def status(self) -> tuple[tuple[str, Any], ...]:
+        """Names and values for the console. A `why` replaces the sentence that it starts with."""
+
+    def diagnose(self) -> tuple[bool, str]: ...
+
+
 class Described(Protocol):
     """What a board is."""
 
@@ -71,6 +102,7 @@ class Hardware(Appliance, Described, Protocol):
     """Eight bytes, from the chip."""
     lost_power: bool
     """Whether this boot follows a loss of power, and not a reset or an update."""
+    equipment: Equipment | None
 
     def poll(self) -> None:
         """Move the drivers on, and feed the watchdog. Called on every turn of the loop."""
@@ -149,6 +181,7 @@ class Running(Answering, Protocol):
 
     root: str
     placement: Placement
+    equipment: Equipment | None
     copied: bool
     """Whether the gateway has read the settings since they last changed."""
 

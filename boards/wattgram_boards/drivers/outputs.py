@@ -22,6 +22,8 @@ class Outputs:
             None if number is None else Pin(number, Pin.OUT, value=0)
             for number in (pins.heat, pins.cool, pins.fan)
         )
+        for relay in pins.relays:
+            Pin(relay, Pin.OUT, value=0)
 
     def drive(self, state: int) -> None:
         """Break before make. The fan runs with heat too, as an electric air handler needs."""

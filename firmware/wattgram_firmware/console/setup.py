@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from wattgram_firmware.settings.table import Values
 
 # The mixing valve comes before the set point, which it limits.
-_ASKED = "name mode rated_w volume_l mixing_valve setpoint meter link ssid password country address"
+_APPLIANCE = "name mode rated_w volume_l mixing_valve setpoint meter"
+_LINK = " link ssid password country address"
 
 
 def dialog(console: "Console") -> "Dialog":
@@ -20,7 +21,8 @@ def dialog(console: "Console") -> "Dialog":
     changes: Values = {}
     # Search for probes now, so that each has a reading by the time that it is shown.
     on_bus(console)
-    for name in _ASKED.split():
+    equipment = console.app.equipment
+    for name in ((equipment.asked if equipment else _APPLIANCE) + _LINK).split():
         wired = changes.get("link", settings.get("link")) == "rs485"
         unused = ("ssid", "password", "country") if wired else ("address",)
         while name in [row.name for row in settings.rows] and name not in unused:

@@ -5,6 +5,7 @@ from binascii import hexlify
 from wattgram_firmware import VERSION
 from wattgram_firmware.console import words
 from wattgram_firmware.console.readable import degrees
+from wattgram_firmware.control.config import COOL
 from wattgram_protocols.link.compat import const
 
 # As a constant, this lets MicroPython's compiler leave out the block below.
@@ -24,8 +25,10 @@ def status(app: "Running") -> "Answer":
     problems = words.problems(app)
     comfort, armed = controller.comfort, controller.relay.terms is not None
     band = [comfort.low_mc / 1000, comfort.high_mc / 1000]
-    shift_c = (comfort.set_mc - controller.config.set_mc) / 1000
-    shown = (
+    shift_c = (-comfort.shift_mc if controller.config.mode == COOL else comfort.shift_mc) / 1000
+    own = app.equipment.status() if app.equipment else ()
+    why = dict(own).get("why", why)
+    shown = tuple(pair for pair in own if pair[0] != "why") + (
         ("frequency_hz", controller.relay.millihertz / 1000 or None),
         ("power_w", controller.power_w()),
         ("lock_s", (controller.output.lock.left_ms + 999) // 1000),

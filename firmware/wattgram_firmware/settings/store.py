@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from wattgram_firmware.control.config import Config
+    from wattgram_firmware.ports import Equipment
     from wattgram_firmware.settings.table import Row, Values
 
 # A later format may add names but never change what one means, since an update can roll back.
@@ -39,10 +40,14 @@ class Settings:
     `problem` says what is wrong with the file, until it is rewritten.
     """
 
-    def __init__(self, root: "str | None", room: bool) -> None:
+    def __init__(
+        self, root: "str | None", room: bool, equipment: "Equipment | None" = None
+    ) -> None:
         self._path = "" if root is None else root + "settings.dat"
         self._room = room
         self.rows = table.rows(room)
+        if equipment:
+            self.rows = equipment.rows(self.rows)
         self.problem = ""
         saved = {}
         try:

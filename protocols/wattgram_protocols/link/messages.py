@@ -27,6 +27,13 @@ HEAT_PUMP = const(512)
 # The temperatures are a charge, which is full at `high_mc` and RESERVE_PERMILLE at `low_mc`.
 NO_TEMPERATURE = const(1024)
 RESERVE_PERMILLE = const(500)
+# A heat pump that its own controller runs. It is ON only while it is asked to boost.
+SG_READY = const(4096)
+BLOCKED = const(8192)
+# A room's resistance heat is on.
+BACKUP = const(16384)
+# A room's heat pump has too little to spare to be held back.
+CANNOT_WAIT = const(32768)
 
 # Description.abilities
 CAN_SENSE_MAINS = const(1)
