@@ -32,8 +32,8 @@ _WARM_UP_S = 3 * 3600
 _CONNECTED_S = 1800
 _PERCENTILES = 5, 50, 95
 _FIRM = (
-    "A house at its comfort bound runs at any price. When such load fills the feeder, the price"
-    " goes to program.market.cap_per_mwh, and the bills with it."
+    "A house at its comfort bound runs whatever the limit. Such load, like that of houses that do"
+    " not trade, neither sets the auction's price nor pays it."
 )
 
 
@@ -56,14 +56,14 @@ class Spec(StreetsSpec):
 
 def _day(
     spec: Spec, around: Surroundings, path: Path, seed: int, prices: PriceDay, kw: float | None
-) -> Day:
-    """`kw` is the limit, or None for thermostats."""
+) -> tuple[Day, Floats]:
+    """`kw` is the limit, or None for thermostats. Each house's congestion rent comes too."""
     streets, fleet = Streets(spec, path, seed), Fleet(spec, around, seed, _WARM_UP_S)
     rows = spec.hours * 3600 // ROW_S
     fleet.run_until(-_CONNECTED_S, STEP_MS)
     if kw is None:
         fleet.run_until(0, STEP_MS)
-        return Day(*streets.live(fleet, rows), fleet.wear())
+        return Day(*streets.live(fleet, rows), fleet.wear()), np.zeros(spec.houses)
     trades = spec.traders[streets.home_of]
     network = fleet.connect(wiring=Wiring([0 if each else None for each in trades]))
     network.tick_ms = STEP_MS // 5
@@ -74,6 +74,12 @@ def _day(
         site.meter(fleet.now_s, float(streets.home_kw.sum()) + streets.losses_kw)
         return {"price_per_mwh": site.program.price if isinstance(site.program, Market) else 0}
 
+    def rents() -> Floats:
+        """From the gateway's own books."""
+        assert isinstance(site.program, Market)
+        each = [site.program.accounts.rent(id) for id in range(spec.devices)]
+        return np.bincount(streets.home_of, each, spec.houses).astype(np.float64)
+
     with Aggregator(fleet, network) as aggregator:
         aggregator.record_ms = 3_600_000
         period = prices.first_s, prices.first_s + len(prices.per_mwh) * STEP_S
@@ -81,12 +87,17 @@ def _day(
         aggregator.instruct("limit", *period, power_kw=kw)
         aggregator.instruct("program", *period, program="market")
         streets.live(fleet, _CONNECTED_S // ROW_S, meter)
-        return Day(*streets.live(fleet, rows, meter), fleet.wear())
+        before = rents()
+        return Day(*streets.live(fleet, rows, meter), fleet.wear()), rents() - before
 
 
 def _bills(day: Day, per_mwh: Floats) -> Floats:
     bills: Floats = per_mwh @ day.home_kw * ROW_S / 3.6e6
     return bills
+
+
+def _over_kwh(power_kw: Floats, limit_kw: float) -> float:
+    return float(np.maximum(0, power_kw - limit_kw).sum()) * ROW_S / 3600
 
 
 def _figures(day: Day, limit_kw: float, change: Floats) -> dict[str, Any]:
@@ -97,7 +108,9 @@ def _figures(day: Day, limit_kw: float, change: Floats) -> dict[str, Any]:
         "peak_kw": float(power_kw.max()),
         "minutes_over_limit": int((power_kw > limit_kw).sum()),
         "most_over_kw": max(0.0, float(power_kw.max()) - limit_kw),
+        "over_kwh": _over_kwh(power_kw, limit_kw),
         "mean_price_per_mwh": float(day.columns["price_per_mwh"].mean()),
+        "highest_price_per_mwh": float(day.columns["price_per_mwh"].max()),
         "losses_share": float(day.columns["losses_kw"].sum() / power_kw.sum()),
         "lowest_pu": float(day.columns["lowest_pu"].min()),
         "highest_pu": float(day.columns["highest_pu"].max()),
@@ -122,7 +135,7 @@ def run(spec: Spec, inputs: Inputs) -> Result:
     Streets(spec, path, inputs.seed)
     one_day = partial(_day, spec, inputs.surroundings(spec), path, inputs.seed, prices)
     length_s = _WARM_UP_S + spec.hours * 3600
-    (plain,) = run_all([partial(one_day, None)], length_s, "thermostats")
+    ((plain, _),) = run_all([partial(one_day, None)], length_s, "thermostats")
     time_s, plain_kw = plain.columns["time_s"], plain.columns["power_kw"]
     wholesale = prices.at(time_s)
     # The tariff at which a retailer breaks even under thermostats, with the losses to pay for.
@@ -134,15 +147,18 @@ def run(spec: Spec, inputs: Inputs) -> Result:
             "Lower site.solar_kw_per_device, or choose another price_date."
         )
     limits_kw = [share * float(plain_kw.max()) for share in spec.limit_shares]
-    days = run_all([partial(one_day, kw) for kw in limits_kw], len(limits_kw) * length_s, "market")
+    jobs = [partial(one_day, kw) for kw in limits_kw]
+    days, rents = zip(*run_all(jobs, len(jobs) * length_s, "market"), strict=True)
 
     runs, households = [], {"house": np.flatnonzero(spec.traders).astype(np.float64)}
     households["fixed_tariff_bill"] = fixed[spec.traders]
-    for number, (day, limit_kw) in enumerate(zip(days, limits_kw, strict=True), 1):
-        bills = _bills(day, day.columns["price_per_mwh"])[spec.traders]
+    for number, (day, rent, limit_kw) in enumerate(zip(days, rents, limits_kw, strict=True), 1):
+        bills = (_bills(day, wholesale) + rent)[spec.traders]
         households[f"bill_{number}"] = bills
         figures = _figures(day, limit_kw, bills / fixed[spec.traders] - 1)
-        runs.append(figures | {"thermostat_minutes_over_limit": int((plain_kw > limit_kw).sum())})
+        figures["thermostat_minutes_over_limit"] = int((plain_kw > limit_kw).sum())
+        figures["thermostat_over_kwh"] = _over_kwh(plain_kw, limit_kw)
+        runs.append(figures)
     columns = days[-1].columns | {
         "baseline_kw": plain_kw,
         "limit_kw": np.full(len(time_s), limits_kw[-1]),
@@ -173,9 +189,9 @@ def run(spec: Spec, inputs: Inputs) -> Result:
         tone="fail" if failed else "pass",
         tables=[Table(tuple(_COLUMNS), rows)],
         money=[
-            "A trader's bill is its whole meter at the auction's price. It is compared with the"
-            f" same house under a thermostat at {tariff:,.2f} per MWh, where a retailer breaks"
-            " even. households.csv has each one."
+            "A trader's bill is its whole meter at the wholesale price, plus the congestion rent"
+            " in the gateway's books. It is compared with the same house under a thermostat at"
+            f" {tariff:,.2f} per MWh, where a retailer breaks even. households.csv has each one."
         ],
         wear=days[-1].wear,
         plain=plain.wear,

@@ -86,18 +86,19 @@ def test_negative_prices_and_spikes(wholesale, price, traded_w):
 
 
 WATTS = st.integers(-5000, 9000)
+BOARDS, SECONDS = st.integers(0, 3), st.integers(0, 300)
 
 
-@given(st.lists(st.tuples(st.integers(0, 3), WATTS, WATTS, st.integers(0, 300), PRICES, PRICES)))
+@given(st.lists(st.tuples(BOARDS, WATTS, st.booleans(), WATTS, SECONDS, PRICES, PRICES)))
 def test_money_and_energy_balance(steps):
-    accounts, drawn_w = Accounts(), np.zeros(5)
+    accounts, drawn_w, trades = Accounts(), np.zeros(5), np.zeros(5, bool)
     mwh, bills, cost = np.zeros(5), np.zeros(5), 0
-    for board, power_w, other_w, seconds, price, wholesale in steps:
-        accounts.draw(board, power_w)
+    for board, power_w, traded, other_w, seconds, price, wholesale in steps:
+        accounts.draw(board, power_w, traded)
         accounts.run(seconds, other_w, price, wholesale)
-        drawn_w[board], drawn_w[4] = power_w, other_w
+        drawn_w[board], drawn_w[4], trades[board] = power_w, other_w, traded
         mwh += drawn_w * seconds / 3.6e9
-        bills += drawn_w * seconds / 3.6e9 * price
+        bills += drawn_w * seconds / 3.6e9 * np.where(trades, price, wholesale)
         cost += drawn_w.sum() * seconds / 3.6e9 * wholesale
     kept = np.array([*map(accounts.board, range(4)), accounts.other])
     assert kept == pytest.approx(np.column_stack([mwh, bills]), abs=1e-9)

@@ -43,10 +43,58 @@ def test_a_full_feeder_goes_to_the_coldest_at_a_higher_price(wholesale):
     assert wholesale < site.program.price < max(10_000, wholesale + 100)
 
 
-def test_opted_out_load_over_the_limit_sends_the_price_to_the_cap():
-    site = market({"a": opted_out(), "b": opted_out(), "c": running(**COLD)}, 5)
+def test_load_that_cannot_be_moved_does_not_set_the_price():
+    firm = {"a": opted_out(), "b": opted_out()}
+    site = market(firm, 5)
+    assert (verdicts(site, 0), site.program.price) == ({}, 50)
+
+    site = market(firm | {"c": running(**COLD)}, 5)
     assert verdicts(site, 0) == {"c": m.RECALL}
-    assert site.program.price == 10_000
+    # The bid that was turned away: 0.95 empty, 0.2 for running, less 0.4, times the tariff.
+    assert site.program.price == pytest.approx(50 + 75)
+
+
+def test_only_a_packet_that_could_be_recalled_pays_for_scarcity():
+    reports = {
+        "won": running(**COLD),
+        "lost": asking(**COOL),
+        "opted out": opted_out(),
+        "locked": running(lock_s=120, **COLD),
+    }
+    site = market(reports, 15)
+    site.meter(0, 13)
+    assert verdicts(site, 0) == {}
+    accounts, price = site.program.accounts, site.program.price
+    before = {id: accounts.board(id).bill for id in reports}
+    site.tick(9)
+    # 4 kW for 9 s.
+    paid = {id: (accounts.board(id).bill - before[id]) / 1e-5 for id in reports}
+    assert price > 50
+    assert paid == pytest.approx({"won": price, "lost": 0, "opted out": 50, "locked": 50})
+    assert accounts.other.bill == pytest.approx(50 * accounts.other.energy_mwh)
+    assert accounts.congestion_rent == pytest.approx(accounts.rent("won"))
+
+
+def test_a_packet_whose_bid_has_fallen_below_the_price_pays_wholesale():
+    site = market({"cold": running(**COLD), "cool": asking(**COOL)}, 5)
+    assert verdicts(site, 0) == {}
+    site.report(1, "cold", running(temperature_mc=53_000))
+    site.tick(1)
+    rent = site.program.accounts.rent("cold")
+    site.tick(9)
+    assert site.program.price > 50
+    assert site.program.accounts.rent("cold") == rent
+
+
+def test_a_battery_that_relieves_firm_load_is_paid_what_it_asked():
+    sells = {"kind": m.BATTERY, "rated_w": -3000, **STORE}
+    site = market({"a": opted_out(), "b": opted_out(), "sells": asking(**sells)}, 4)
+    assert verdicts(site, 0) == {"sells": m.GRANT}
+    site.report(0, "sells", running(power_w=-3000, **sells))
+    site.tick(9)
+    energy_mwh, bill = site.program.accounts.board("sells")
+    assert 50 < site.program.price < 150
+    assert bill / energy_mwh == pytest.approx(site.program.price)
 
 
 def test_the_meter_recalls_the_lowest_bid_between_auctions():

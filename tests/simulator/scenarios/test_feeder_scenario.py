@@ -31,6 +31,13 @@ def test_the_market_keeps_a_limit_that_includes_the_losses(tmp_path):
     assert change == pytest.approx(summary["bill_change"]["p50"], abs=0.002)
 
 
+@pytest.mark.slow
+def test_a_limit_that_nothing_could_keep_raises_no_bill(tmp_path):
+    summary, _ = simulate(tmp_path, "powernet", devices=20, hours=2, limit_shares="[0.05]")
+    assert summary["minutes_over_limit"] == 120
+    assert summary["bill_change"]["p50"] < 0.05
+
+
 @pytest.mark.parametrize("scenario", ["feeder", "powernet"])
 def test_a_missing_feeder_is_named(tmp_path, capsys, scenario):
     assert main(["simulate", scenario, "--out", str(tmp_path), "--feeder", "none.dss"]) == 1

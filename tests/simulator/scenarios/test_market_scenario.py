@@ -43,7 +43,9 @@ def test_a_limit_below_the_inflexible_load_is_said_to_be(tmp_path, capsys):
     summary, rows = simulate(tmp_path, "market", devices=12, hours=1, limit_share=0.02)
     assert summary["minutes_firm_load_over_limit"] == 60
     assert np.all(rows["firm_kw"] > rows["limit_kw"])
-    assert summary["highest_price_per_mwh"] == 10_000
+    assert np.all(rows["price_per_mwh"] <= rows["wholesale_per_mwh"] + 100)
+    money = summary["money"]
+    assert money["bills"] < 1.01 * money["wholesale_cost"]
     assert "In 60 of them, inflexible and opted-out load alone exceed it" in capsys.readouterr().out
 
 

@@ -4,6 +4,9 @@ The paper dispatches once an interval on a forecast, and so passes its limit. He
 served again every few seconds from the measured power, and the lowest bids are recalled as soon as
 the feeder nears its limit. The paper's devices also all answer a price step at once. Here each
 acts on the price of a moment of its own, a little early or late.
+
+Load that cannot be moved is served first, but it neither sets the price nor pays it: no price
+would move it, so one could only punish.
 """
 
 import math
@@ -41,7 +44,7 @@ class MarketPolicy(BaseModel):
     tariff_per_mwh: float = Field(default=100.0, gt=0)
     """The fixed tariff that bills are compared with. It stands in while no prices are in force."""
     cap_per_mwh: float = Field(default=10_000.0, gt=0)
-    """What load that cannot wait bids. It gives way to a wholesale price that comes near it."""
+    """The most that any load bids. It gives way to a wholesale price that comes near it."""
     spread_s: int = Field(default=1200, ge=0, le=3600)
     """The time over which devices answer a step in the price."""
 
@@ -58,6 +61,7 @@ class Market:
         self._outlook = Outlook(levers.schedule, -math.inf, policy.tariff_per_mwh)
         self.price = policy.tariff_per_mwh
         """The last auction's."""
+        self._premium = 0.0
         self._quoted: float | None = None
         self._open = False
         self._premiums: dict[Board, float] = {}
@@ -67,7 +71,7 @@ class Market:
         self._auction_s = self._review_s = self._retry_s = -math.inf
         self._billed_s: float | None = None
         for board in levers.roster:
-            self.accounts.draw(board.id, board.report.power_w)
+            self.accounts.draw(board.id, board.report.power_w, traded=False)
 
     def figures(self) -> dict[str, float]:
         accounts = self.accounts
@@ -87,11 +91,10 @@ class Market:
         return messages.USE_BIDS if self._trading(now) else self._pem.board_program(now)
 
     def hear(self, now: float, board: Board) -> Sequence[Message]:
-        self.accounts.draw(board.id, board.report.power_w)
-        if not self._open:
-            return self._pem.hear(now, board)
-        self._bid(now, board)
-        return (self._levers.order(board),)
+        if self._open:
+            self._bid(now, board)
+        self._bill(now, board)
+        return (self._levers.order(board),) if self._open else self._pem.hear(now, board)
 
     def tick(self, now: float) -> Outgoing:
         levers = self._levers
@@ -123,7 +126,7 @@ class Market:
         if auction:
             self._auction_s = min(now + INTERVAL_S, step_end_s)
             self._outlook = Outlook(levers.schedule, now, self._policy.tariff_per_mwh)
-            self.price = self._outlook.wholesale
+            self.price, self._premium = self._outlook.wholesale, 0.0
         self._forget_the_lost()
         if not self._open:
             return []
@@ -132,8 +135,22 @@ class Market:
                 self._bid(now, board)
         outgoing, premium = self._serve(now)
         if auction:
-            self.price = self._in_money(premium)
+            self.price, self._premium = self._in_money(premium), premium
+        if self._premium:
+            for board in levers.roster:
+                self._bill(now, board)
         return outgoing
+
+    def _bill(self, now: float, board: Board) -> None:
+        """A sale is traded, and so is a packet that could be recalled and bids the price."""
+        levers, report = self._levers, board.report
+        traded = bool(report.packet) and (
+            board.discharges
+            or self._premiums.get(board, -math.inf) >= self._premium
+            and levers.packets.may_recall(now, board)
+            and board.id not in levers.guard.filling
+        )
+        self.accounts.draw(board.id, report.power_w, traded)
 
     def _bid(self, now: float, board: Board) -> None:
         if board.report.request or board.report.packet:
@@ -149,8 +166,6 @@ class Market:
         """A premium of 1 adds the wholesale price again, or the tariff if that is more."""
         wholesale, tariff = self._outlook.wholesale, self._policy.tariff_per_mwh
         most = max(tariff, self._policy.cap_per_mwh - wholesale)
-        if premium >= _FIRM:
-            return wholesale + most
         return wholesale + min(1.0, premium) * min(most, max(tariff, wholesale))
 
     def _serve(self, now: float) -> tuple[Outgoing, float]:
@@ -165,7 +180,7 @@ class Market:
         if (limit_kw := levers.reference.limit_kw) is not None:
             # Room kept for boards unheard since a restart delays starts, and outbids nobody.
             feeder_w = limit_kw * 1000 - levers.reserve.shed_w
-            # The margin alone is no reason for the price to go to the cap.
+            # Load that cannot be moved may use the margin, so no battery is drained to keep it.
             feeder_w = max(feeder_w - self._headroom.margin_w, min(feeder_w, firm_w))
         prices = np.array([*map(premiums.__getitem__, boards), math.copysign(_FIRM, firm_w)])
         power_w = np.array([*map(_size_w, boards), firm_w], dtype=np.float64)
@@ -180,7 +195,8 @@ class Market:
         starts = sorted((b for b in switched if b not in lowers), key=lambda b: -premiums[b])
         self._starts = deque((board, _subject(board)) for board in starts)
         stopped = [board for board in switched if board in lowers and self._switch(now, board)]
-        return levers.orders(stopped), clearing.price
+        highest = max(map(premiums.__getitem__, boards), default=0.0)
+        return levers.orders(stopped), max(0.0, min(clearing.price, highest))
 
     def _correct(self, now: float) -> list[Board]:
         """Once half the margin is used, recall the lowest bids and take the lowest offers."""
