@@ -13,6 +13,7 @@ RUNS = {
     "batches": 1000,
     "board": 1000,
     "console": 1000,
+    "cta2045": 1000,
     "frames": 1000,
     "reports": 1000,
     "requests": 1000,

@@ -44,6 +44,8 @@ _HOSTS = {
         "wattgram_protocols.link.board_end",
     ),
 }
+# These load only on some boards. They take a joined part from its host, and do not keep it apart.
+_GUESTS = ("wattgram_firmware.control.heat_pump_tank",)
 _COMPILE_TIME = ("const", "TYPE_CHECKING", "TICKS_MASK")
 
 
@@ -114,8 +116,9 @@ def _imports(tree: ast.AST) -> set[str]:
 
 def _join(host: str, trees: dict[str, ast.Module]) -> None:
     parts = {name for name in trees if name.startswith(_HOSTS[host]) and "__init__" not in name}
+    parts -= {*_GUESTS}
     while shared := (parts - {*_COPIED}) & set().union(
-        *(_imports(trees[name]) for name in {*trees} - parts - {host})
+        *(_imports(trees[name]) for name in {*trees} - parts - {host, *_GUESTS})
     ):
         parts -= shared
     waiting = set(parts)
@@ -137,6 +140,10 @@ def _join(host: str, trees: dict[str, ast.Module]) -> None:
         return body
 
     trees[host].body = statements(host, trees[host])
+    for guest in {*_GUESTS} & {*trees}:
+        for node in ast.walk(trees[guest]):
+            if isinstance(node, ast.ImportFrom) and node.module in parts - {*trees}:
+                node.module = host
     renamed = [n for n in ast.walk(trees[host]) if isinstance(n, ast.alias) and n.asname]
     if renamed or _imports(trees[host]) & parts - {*trees}:
         raise InputError(

@@ -22,7 +22,7 @@ _HOST_ONLY = {
 def library_sources() -> dict[str, Path]:
     """The source of each module, by its path under a board's library folder."""
     patterns = {
-        "wattgram_protocols": ("__init__.py", "link/*.py"),
+        "wattgram_protocols": ("__init__.py", "cta2045.py", "link/*.py"),
         "wattgram_firmware": ("**/*.py",),
         "wattgram_boards": ("**/*.py",),
     }
