@@ -9,10 +9,12 @@ from support.browser import chromium, find, fits_and_is_quiet, is_accessible, sh
 from support.mosquitto import Mosquitto
 from wattgram_edge.coordinator import Coordinator, CoordinatorConfig
 from wattgram_edge.gateway import Gateway, GatewayConfig
+from wattgram_edge.programs.building.points import Sample
+from wattgram_edge.programs.building.site import BuildingSite
+from wattgram_edge.web.building import shown
 from wattgram_protocols.mqtt.requests import RampRequest
+from wattgram_simulator.building.run import LIMITS, NORMAL
 from wattgram_simulator.building.served import ServedOffice
-
-pytestmark = [pytest.mark.slow, pytest.mark.waits]
 
 BRANCHES = [
     {"name": "lateral", "limit_kw": 500, "gateways": ["bakery"]},
@@ -40,11 +42,21 @@ def look_at_the_town(browser, page):
     is_accessible(browser)
 
 
+def test_a_building_that_has_fallen_silent_shows_no_old_reading():
+    site = BuildingSite(LIMITS)
+    site.sense(0, Sample((4.0,) * 3, 40.0, (23.0,) * 15, NORMAL))
+    assert shown(site)["chillers"] == {"reading": 40, "normal": NORMAL.water_c, "held": None}
+    site.control.lose()
+    assert shown(site) == {"limits": LIMITS}
+
+
+@pytest.mark.slow
+@pytest.mark.waits
 def test_an_operator_sees_the_building_and_the_branch_that_it_is_on(tmp_path):
     async def main(browser, url):
         common = {"broker": {"url": url}, "web": {"listen": "127.0.0.1:0"}}
-        async with AsyncExitStack() as services, AsyncExitStack() as plant:
-            office = await plant.enter_async_context(ServedOffice())
+        async with AsyncExitStack() as services:
+            office = await services.enter_async_context(ServedOffice())
             await office.teach(database := tmp_path / "office.db")
             own = {"listen": "127.0.0.1:0", "coordinator": "town", "building": office.table()}
             config = GatewayConfig(name="office", database=database, **own, **common)
@@ -58,10 +70,6 @@ def test_an_operator_sees_the_building_and_the_branch_that_it_is_on(tmp_path):
             config = CoordinatorConfig(name="town", database=database, branch=BRANCHES, **common)
             town = await services.enter_async_context(Coordinator(config))
             await asyncio.to_thread(look_at_the_town, browser, town.dashboard)
-
-            await plant.aclose()
-            await asyncio.to_thread(browser.get, gateway.dashboard)
-            await asyncio.to_thread(shows, browser, "#verdict", "building has not answered")
 
     with chromium() as browser, Mosquitto() as broker:
         asyncio.run(main(browser, broker.url))
