@@ -51,7 +51,7 @@ class Doubt:
 
     def hear(self, before: Report, report: Report, span_s: float) -> int:
         """Take a report and the one before it. Return the watts by which it may be wrong."""
-        if report.flags & messages.METERED or not is_tank(report):
+        if report.flags & (messages.METERED | messages.HEAT_PUMP) or not is_tank(report):
             self._alarm_left_s = 0
             return 0
         self._alarm_left_s -= span_s

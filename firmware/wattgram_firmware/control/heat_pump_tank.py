@@ -123,7 +123,9 @@ class HeatPumpTank(Controller):
             self.charge = -1
             self.safety.reading.left_ms = 0
             return
-        self.charge = charge = max(0, 1000 - 1000 * take_wh // capacity_wh)
+        charge = max(0, 1000 - 1000 * take_wh // capacity_wh)
+        self.calling |= charge <= self._start < self.charge
+        self.charge = charge
         if started and self.command == END_SHED and self.reason == messages.THERMOSTAT:
             self._start += (max(_LEAST_START, min(_MOST_START, charge)) - self._start) // 4
             self.config.set_mc = _in_band_mc(self._start)
@@ -156,8 +158,6 @@ class HeatPumpTank(Controller):
         steered = self.trigger.lease.left_ms or (
             self.lease.left_ms and self.program != messages.USE_THERMOSTAT
         )
-        if self.command == END_SHED and self.reason != messages.OPTED_OUT:
-            self.calling = self.running
         ruling = super()._arbitrate()
         reason = ruling & ~_ON
         if self.overridden and reason > messages.LOCKED:
@@ -184,6 +184,7 @@ class HeatPumpTank(Controller):
 
     def _follow(self, command: int, reason: int) -> int:
         self.command = command
+        self.calling = self.running
         if self.running != bool(self.output.state):
             self.output.lock.left_ms = 0
             self.output.drive(self.config, HEAT if self.running else OFF, True)

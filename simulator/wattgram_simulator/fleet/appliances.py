@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wattgram_firmware.control.config import COOL, HEAT, Config, thermostat
-from wattgram_firmware.control.controller import Controller
+from wattgram_firmware.control.controller import NO_READING, Controller
+from wattgram_firmware.control.heat_pump_tank import HeatPumpTank
 from wattgram_protocols.files.series import Series
 from wattgram_simulator.fleet.heaters import LayeredHeaters, StirredHeaters
 from wattgram_simulator.fleet.others import Maker, Others
@@ -59,10 +60,16 @@ class Appliances:
             self.rated_w = np.append(self.rated_w, self.others.rated_w)
         self._sensors = Sensors(thermal, rng)
         self.water.move_in(surroundings.draws, rng)
-        self._upper_sensors = Sensors(count, rng) if heaters.probes == 2 else None
+        self.heat_pumps = count if heaters.kind == "heat-pump" else 0
+        """How many of the water heaters have a socket, in place of a contactor and probes."""
+        two_probes = heaters.probes == 2 and not self.heat_pumps
+        self._upper_sensors = Sensors(count, rng) if two_probes else None
 
     def makers(self) -> list[Maker]:
-        thermal: list[Maker] = [partial(Controller, config) for config in self._configs()]
+        thermal: list[Maker] = [
+            partial(HeatPumpTank if index < self.heat_pumps else Controller, config)
+            for index, config in enumerate(self._configs())
+        ]
         return thermal + (self.others.makers() if self.others else [])
 
     def _configs(self) -> list[Config]:
@@ -94,6 +101,7 @@ class Appliances:
 
     def read_mc(self) -> NDArray[np.int64]:
         read = self._sensors.read_mc(np.concatenate((self.water.lower_c, self.houses.sensor_c)))
+        read[: self.heat_pumps] = NO_READING
         return np.concatenate((read, self.others.read_mc())) if self.others else read
 
     def read_upper_mc(self) -> NDArray[np.int64] | None:

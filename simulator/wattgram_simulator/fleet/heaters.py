@@ -10,6 +10,7 @@ from wattgram_protocols.files.series import Series
 from wattgram_simulator.fleet.plants import TankPlant, make_tanks
 from wattgram_simulator.fleet.spec import FleetSpec
 from wattgram_simulator.physics.draws import RESIDENTIAL_SHAPE, RandomDraws, RecordedDraws
+from wattgram_simulator.physics.heat_pump_tanks import HeatPumpTanks
 from wattgram_simulator.physics.households import Households, random_days, recorded_days
 from wattgram_simulator.physics.layers import LayeredTanks
 from wattgram_simulator.physics.tanks import Tanks
@@ -61,7 +62,12 @@ class LayeredHeaters:
         """`maker` gives a user's tanks. The households are the same as with the built-in ones."""
         self._spec = spec
         initial_c = rng.uniform(*spec.heaters.working_c, spec.heater_count)
-        built_in = LayeredTanks(spec.heaters.tank, initial_c, rng)
+        if spec.heaters.kind == "resistance":
+            built_in = LayeredTanks(spec.heaters.tank, initial_c, rng)
+        elif maker:
+            raise InputError("your own tanks have contactors, so heaters.kind must be resistance")
+        else:
+            built_in = HeatPumpTanks(spec.heaters.tank, initial_c, rng, spec.heaters.set_c)
         self.tanks: TankPlant = make_tanks(maker, spec.heater_count) if maker else built_in
         self._drawn_l = self._cold_l = 0.0
         self.flow_l_min: Floats = np.zeros(spec.heater_count)

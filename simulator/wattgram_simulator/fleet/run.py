@@ -17,6 +17,7 @@ from wattgram_simulator.fleet.network import Network, Wiring
 from wattgram_simulator.fleet.parallel import count_progress
 from wattgram_simulator.fleet.plants import Grid
 from wattgram_simulator.fleet.policy import named_policy
+from wattgram_simulator.fleet.sockets import Sockets
 from wattgram_simulator.fleet.spec import FleetSpec
 from wattgram_simulator.fleet.weather_service import EVERY_MS, WeatherService
 
@@ -55,6 +56,8 @@ class Fleet:
         self.events = Events()
         self.appliances = Appliances(spec, surroundings, seed)
         self.boards = Boards(self.appliances.makers(), self.events, seed, self.now_ms)
+        socketed = self.appliances.heat_pumps
+        self._sockets = Sockets(self.appliances.tanks, self.boards) if socketed else None
         self.feeder = Feeder(spec, surroundings.weather) if spec.site.metered else None
         self.flows = Flows(0, 0, 0)
         """The rest of the feeder over the last step."""
@@ -155,11 +158,14 @@ class Fleet:
         plans = others.plans(self._clock_s) if others else []
         duty = boards.begin(self.now_ms, step_ms)
         boards.sense(self.now_ms, appliances.read_mc(), appliances.read_upper_mc())
+        if self._sockets:
+            self._sockets.poll(self.now_ms, step_ms)
         if self.grid:
             self._sense_mains(self.grid)
         for index, deadline_s in plans:
             boards.plan(self.now_ms, index, deadline_s)
         self.events.run_before(self.now_ms + step_ms)
+        duty[: appliances.heat_pumps] = 1
         if self.heater_voltage_pu != 1:
             duty[: appliances.heaters] *= self.heater_voltage_pu**2
         drawn_w = appliances.step(self.now_s, step_ms / 1000, duty * self.supplied)
@@ -169,6 +175,8 @@ class Fleet:
             self._uncomfortable_ms += appliances.uncomfortable() * step_ms
             self._energy_kwh += power_kw * step_ms / 3.6e6
         self.now_ms += step_ms
+        if self._sockets:
+            self._sockets.command(self.now_ms)
         if self.now_ms % EVERY_MS < step_ms:
             self.tell_weather()
         if self.feeder:

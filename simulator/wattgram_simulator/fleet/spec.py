@@ -96,6 +96,8 @@ class HeaterGroup(Bounded):
     draws: Literal["steady", "daily"] = "steady"
     tank: TankSpec = TankSpec()
     # The rest is for tanks in layers, whose households have habits.
+    kind: Literal["resistance", "heat-pump"] = "resistance"
+    """A heat pump keeps `set_c` by itself, has no probes, and takes commands by CTA-2045."""
     probes: Literal[1, 2] = 1
     size_spread: float = Field(default=0.5, ge=0, le=0.8)
     """Each household's use is the record's, times a factor this far from 1 at most."""
@@ -112,6 +114,10 @@ class HeaterGroup(Bounded):
     def _has_layers(self) -> Self:
         if not self.layered and (self.probes == 2 or self.doubling):
             raise ValueError("probes and doubling need a tank in layers: set tank.nodes to 12")
+        if not self.layered and self.kind == "heat-pump":
+            raise ValueError("a heat pump needs a tank in layers: set tank.nodes to 12")
+        if self.kind == "heat-pump" and self.set_c < self.tank.inlet_c + 20:
+            raise ValueError("a heat pump's set_c must be at least 20 °C above tank.inlet_c")
         return self
 
 

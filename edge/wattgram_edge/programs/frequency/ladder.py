@@ -26,8 +26,9 @@ class Ladder:
         """Those that have lost their level, and may not have heard yet."""
 
     def is_ready(self, now: float, board: Board) -> bool:
-        sensing = board.report.flags & messages.SENSES_MAINS
-        return bool(sensing) and board.free_s <= now and self._can_switch(board)
+        """A heat-pump water heater never is: it takes seconds to stop, and may refuse."""
+        flags = board.report.flags & (messages.SENSES_MAINS | messages.HEAT_PUMP)
+        return flags == messages.SENSES_MAINS and board.free_s <= now and self._can_switch(board)
 
     def confirmed_w(self, now: float) -> int:
         """By the boards' own reports. One that is being replaced counts until it has let go."""
