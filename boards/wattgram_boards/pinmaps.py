@@ -67,6 +67,23 @@ class _PicoThermostat(PinMap):
     rs485 = 0, 0, 1, 2
 
 
+class _PicoHeatPump(_PicoThermostat):
+    """`heat` is the backup, `cool` the compressor, and relay 4 the reversing valve."""
+
+    name = "pico-w-heat-pump"
+    driver = "HeatPump"
+    relays = (18,)
+
+
+class _PicoSgReady(_PicoThermostat):
+    """Relays 1 and 2. The contacts are too slow for a frequency event, so it senses no mains."""
+
+    name = "pico-w-sg-ready"
+    driver = "Contacts"
+    heat = cool = fan = crossing = None
+    relays = 21, 20
+
+
 class _SonoffThr316(PinMap):
     name = "sonoff-thr316"
     platform = "esp32"
@@ -83,7 +100,13 @@ class _SonoffThr316(PinMap):
 # Another chip's map would drive the pins of this one's flash or radio. A virtual board takes any.
 MAPS = {
     pins.name: pins
-    for pins in (_PicoWaterHeater(), _PicoThermostat(), _SonoffThr316())
+    for pins in (
+        _PicoWaterHeater(),
+        _PicoThermostat(),
+        _PicoHeatPump(),
+        _PicoSgReady(),
+        _SonoffThr316(),
+    )
     if sys.platform == pins.platform or sys.platform not in ("rp2", "esp32")
 }
 

@@ -58,6 +58,8 @@ def _apply(board: "Answering", subject: int, amount: int) -> None:
     elif subject == wishes.MODE:
         mode = table.MODES[amount] if 0 <= amount < len(table.MODES) else ""
         save(board, {"mode": mode}, "wish")
+    elif subject == wishes.FAN:
+        save(board, {"fan": "on" if amount else "auto"}, "wish")
     elif subject in (wishes.BOOST, wishes.PAUSE):
         if amount <= 0:
             raise ValueError("Give a time of a second or more.")
@@ -104,7 +106,8 @@ def _outcome(board: "Answering") -> bytes:
     config, occupant = controller.config, controller.occupant
     number, refusal = board.wished
     highest = len(board.settings.row("mode").least) - 1
-    head = wishes.OUTCOME, number, occupant.boost_s, occupant.pause_s, config.mode, highest
+    mode = table.MODES.index(board.settings.get("mode"))
+    head = wishes.OUTCOME, number, occupant.boost_s, occupant.pause_s, mode, highest
     low_mc, set_mc, high_mc = controller.own_band or (config.low_mc, config.set_mc, config.high_mc)
     temperatures = (set_mc, low_mc, high_mc) + _reach(board)
     return struct.pack(wishes.OUTCOME_LAYOUT, *(head + temperatures)) + refusal.encode()
@@ -115,4 +118,6 @@ def _tail(board: "Answering") -> bytes:
     config, hygiene = controller.config, controller.hygiene
     times = (hygiene.due_s, hygiene.since_s()) if config.hygiene else (-1, -1)
     held_mc = config.set_mc if controller.own_band else 0
-    return b"\0" + struct.pack(wishes.TAIL_LAYOUT, held_mc, *times)
+    tail = b"\0" + struct.pack(wishes.TAIL_LAYOUT, held_mc, *times)
+    fans = [board.settings.get("fan") == "on" for row in board.settings.rows if row.name == "fan"]
+    return tail + bytes(fans)

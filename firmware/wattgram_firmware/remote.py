@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # and the link, where a mistake would cut the board off.
 _FREE = (
     " name mode setpoint low high band flexible rated_w volume_l request_s under_mhz over_mhz"
-    " dwell_ms longest_hold_s release_s clock_ppm next_ssid next_password "
+    " dwell_ms longest_hold_s release_s clock_ppm next_ssid next_password fan dead_band "
 )
 _ONLY_UP = " frost min_on_s min_off_s boot_spread_s meter "
 _ONLY_DOWN = " mixing_valve starts_a_day rise_s "

@@ -13,6 +13,9 @@ from wattgram_edge.programs.doubt import Doubt
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
 
+UNSTEERED = messages.SG_READY | messages.CANNOT_WAIT
+"""The flags of a heat pump whose load and store a gateway must not count on."""
+
 
 def key_of(id: Hashable) -> str:
     """A device's id as users see it."""
@@ -125,6 +128,9 @@ class Board:
         reason = report.reason
         if reason in (messages.SATISFIED, messages.PAUSED):
             self.calling = False
+        elif report.flags & messages.SG_READY:
+            # Its own controller answers a cold room. Preheating calls, and one boost meets that.
+            self.calling &= not report.flags & (messages.ON | messages.BLOCKED)
         elif report.kind != messages.THERMAL:
             self.calling |= report.kind != messages.BATTERY or report.power_w < 0
         elif reason == messages.THERMOSTAT:

@@ -7,11 +7,12 @@ that would soon have to switch back.
 
 import math
 
+from wattgram_edge.programs.board import UNSTEERED
 from wattgram_edge.programs.roster import Board
 from wattgram_protocols.link import messages
 
 _ENDURING_SHARE = 0.35
-_UNFIT = messages.WELDED | messages.DEAD_LOAD
+_UNFIT = messages.WELDED | messages.DEAD_LOAD | UNSTEERED
 _AT_REST = (messages.WAITING, messages.THERMOSTAT, messages.SATISFIED)
 # A battery this near to an end of its band is not counted on to move towards it.
 _END_SHARE = 0.05

@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterator
 from typing import NamedTuple
 
 from wattgram_edge.devices.resource import OnOff, PowerRange, Resource
-from wattgram_edge.programs.board import Board, key_of
+from wattgram_edge.programs.board import UNSTEERED, Board, key_of
 from wattgram_edge.programs.charge import Charge
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
@@ -88,7 +88,10 @@ class Roster:
             board.urgency = charge.hear(before, report, span_s)
             board.capacity_wh = (charge.full_mc - charge.empty_mc) * wh_per_c // 1000
             board.stored_wh = (charge.level_mc - charge.empty_mc) * wh_per_c // 1000
-        board.opted_out_w = report.power_w if reason in _OPTED_OUT else 0
+        if report.flags & UNSTEERED:
+            board.capacity_wh = board.stored_wh = 0
+        firm = reason in _OPTED_OUT or report.flags & messages.CANNOT_WAIT
+        board.opted_out_w = report.power_w if firm else 0
         board.doubtful_w = board.doubt.hear(before, report, span_s)
         board.note_calling()
         if board.sized_w and not (report.packet or board.verdict or report.flags & messages.ON):
@@ -140,7 +143,7 @@ class Roster:
             abs(board.report.rated_w)
             for board in self.boards.values()
             if board.report.reason in idle
-            and not board.report.flags & messages.ON
+            and not board.report.flags & (messages.ON | UNSTEERED)
             and board.free_s <= now
         )
 

@@ -33,7 +33,7 @@ def parse(row: "Row", typed: "Any", quoted: bool = True) -> "Any":
         if most == 1 and text in words:
             # Every second word means yes.
             return words.index(text) % 2
-        return number(text, unit, "", 0 if name == "band" else 32)
+        return number(text, unit, "", 0 if name.endswith("band") else 32)
     if not isinstance(typed, str):
         return None
     if not most or name.endswith("_probe"):
@@ -53,7 +53,7 @@ def describe(row: "Row", value: "Any") -> str:
     if name in _SECRETS:
         value = "(set)" if value else "(not set)"
     elif unit == "°C":
-        value = degrees(value, 0 if name == "band" else 32)
+        value = degrees(value, 0 if name.endswith("band") else 32)
     elif isinstance(value, str):
         value = '"%s"' % value
     # MicroPython's % would pad by bytes, not characters.

@@ -92,7 +92,7 @@ class Controller:
         self._part_ms = 0
         self._answer: messages.Event | None = None
         # `elapse` counts each of these down, and `_plan_wake` wakes the board for the first.
-        self._timers = (
+        self._timers: tuple[Timer, ...] = (
             self.output.lock,  # the minimum on or off time
             self.output.wear,  # until all recent starts are forgotten
             self.output.spent,  # until the budget of starts has room again

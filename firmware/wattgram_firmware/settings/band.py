@@ -48,12 +48,12 @@ def change_mode(row: "Row", before: "Values", mode: str, saved: "Values") -> Non
     """
     last = saved.pop("last_mode", None)
     if before["mode"] != "off":
-        last = before["mode"]
+        last = "cool" if before["mode"] == "cool" else "heat"
     elif last not in ("heat", "cool"):
         last = "cool" if before["setpoint"] > _MILD_MC else "heat"
     if mode == "off":
         saved["last_mode"] = last
-    elif mode != last:
+    elif (mode == "cool") != (last == "cool"):
         low, setpoint, high = (_number(saved, "other_" + name) for name in table.BAND)
         # The frost floor may have been raised since. In that case the defaults are used.
         fit = (

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 # `most` is 0.
 Row = namedtuple("Row", "name default least most unit")
 
-MODES = ("off", "heat", "cool")
+# The last two are a heat pump's, and use the band for heating.
+MODES = ("off", "heat", "cool", "auto", "emergency")
 BAND = ("low", "setpoint", "high")
 
 # Water at 60 °C scalds in seconds, and a minimum on time can carry a tank past its bound.
@@ -46,7 +47,7 @@ def rows(room: bool) -> "tuple[Row, ...]":
     )
     common = (
         ("name", "", 0, 48, "bytes"),
-        ("mode", "heat", MODES if room else MODES[:2], 0, ""),
+        ("mode", "heat", MODES[: 3 if room else 2], 0, ""),
         ("setpoint", base.set_mc, coldest, hottest, "°C"),
         ("low", base.low_mc, coldest, hottest, "°C"),
         ("high", base.high_mc, coldest, hottest, "°C"),
@@ -108,8 +109,8 @@ def config(room: bool, values: "Values") -> Config:
     result.mode = MODES.index(values["mode"])
     result.low_mc, result.set_mc, result.high_mc = map(values.__getitem__, BAND)
     result.frost_mc = values["frost"]
-    result.band_mc = values["band"]
-    result.flexible_pct = values["flexible"]
+    result.band_mc = values.get("band", 0)
+    result.flexible_pct = values.get("flexible", 100)
     if not room:
         result.hygiene = values["mixing_valve"] == 1
         result.storage_wh_per_c = values["volume_l"] * _MWH_PER_L_C // 1000

@@ -11,7 +11,8 @@ WISH_LAYOUT = ">BIBi"
 # bounds, and the least and most that it may be. A refusal's sentence follows.
 OUTCOME_LAYOUT = ">BIIIBBiiiii"
 # A wish that ends in this byte is answered with a zero byte and a tail after the sentence: the set
-# point that is held or 0, then the seconds until and since the hygiene cycle, or -1.
+# point that is held or 0, then the seconds until and since the hygiene cycle, or -1. A board
+# with a fan setting adds a byte, which is 1 if the fan is always on.
 WITH_TAIL = const(1)
 TAIL_LAYOUT = ">iii"
 
@@ -24,6 +25,7 @@ PAUSE = const(4)
 RESUME = const(5)
 HOLD = const(6)
 HYGIENE = const(7)
+FAN = const(8)
 
 # A set point that is held lasts this long, and up to 17 minutes more.
 HOLD_S = const(1800)

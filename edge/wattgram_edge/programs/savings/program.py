@@ -33,6 +33,9 @@ _SUN_SWEEP_S = 30.0
 # What is left of a kWh after a battery's losses and wear.
 _KEPT = 0.7
 
+# A block is for the dearest quarter of the coming day, at this share or more above the median.
+_DEAREST, _DEAR = 0.75, 0.25
+
 
 class Savings:
     """With no prices, or with a reference to follow, packets take over."""
@@ -121,6 +124,8 @@ class Savings:
         levers, report = self._levers, board.report
         tank = board.kind is Kind.WATER_HEATER
         moved = bool(tank and report.more_mc and self._place_band(now, board, plan))
+        if report.flags & messages.SG_READY:
+            moved = self._advise(now, board)
         if board in levers.packets.requests:
             if not (self._heats if tank else self._bids)(now, board, plan):
                 return moved
@@ -136,6 +141,16 @@ class Savings:
             return moved
         goes_on = (self._heats if tank else self._bids)(now, board, plan)
         return (not goes_on and levers.guard.switch(now, board)) or moved
+
+    def _advise(self, now: float, board: Board) -> bool:
+        """Block an SG Ready heat pump while the price is dear. Return whether that has changed."""
+        outlook = self._outlook = self._outlook or Outlook(self._levers.schedule, now, self._price)
+        usual, before = outlook.quantile(0.5), board.own_index
+        dear = self._price >= outlook.quantile(_DEAREST) and self._price - usual > _DEAR * abs(
+            usual
+        )
+        board.own_index = 1000 if dear else 0
+        return board.own_index != before
 
     def _is_crowded(self, board: Board, plan: Plan) -> bool:
         """Whether the site already draws all that its tanks may. One can always run alone."""
