@@ -45,7 +45,11 @@ _HOSTS = {
     ),
 }
 # These load only on some boards. They take a joined part from its host, and do not keep it apart.
-_GUESTS = ("wattgram_firmware.control.heat_pump_tank",)
+_GUESTS = (
+    "wattgram_firmware.control.heat_pump_tank",
+    "wattgram_firmware.control.heat_pump_room",
+    "wattgram_firmware.control.sg_ready",
+)
 _COMPILE_TIME = ("const", "TYPE_CHECKING", "TICKS_MASK")
 
 
