@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from wattgram_firmware.control.config import COOL, HEAT, Config, thermostat
 from wattgram_firmware.control.controller import NO_READING, Controller
+from wattgram_firmware.control.heat_pump_room import HeatPumpRoom
 from wattgram_firmware.control.heat_pump_tank import HeatPumpTank
 from wattgram_protocols.files.series import Series
 from wattgram_simulator.fleet.heaters import LayeredHeaters, StirredHeaters
@@ -17,7 +18,7 @@ from wattgram_simulator.fleet.others import Maker, Others
 from wattgram_simulator.fleet.plants import TankPlant
 from wattgram_simulator.fleet.spec import Bounded, FleetSpec
 from wattgram_simulator.fleet.weather import Weather
-from wattgram_simulator.physics.houses import Houses
+from wattgram_simulator.physics.houses import HeatPumpHouses, Houses
 from wattgram_simulator.physics.sensors import Sensors
 
 Floats = NDArray[np.float64]
@@ -53,7 +54,10 @@ class Appliances:
         )
         self.tanks: Any = self.water.tanks
         """A `TankPlant`, or else stirred `Tanks`."""
-        self.houses = Houses(homes.house, rng.uniform(*homes.working_c, thermal - count), rng)
+        houses = HeatPumpHouses if homes.kind == "heat-pump" else Houses
+        self.room_backup_kwh = 0.0
+        """What the backup heat of rooms' heat pumps has taken since time 0."""
+        self.houses = houses(homes.house, rng.uniform(*homes.working_c, thermal - count), rng)
         self.rated_w: Floats = np.rint(np.append(self.tanks.rated_w, self.houses.rated_w))
         self.others = Others(spec, seed) if thermal < spec.devices else None
         if self.others:
@@ -70,6 +74,9 @@ class Appliances:
             partial(HeatPumpTank if index < self.heat_pumps else Controller, config)
             for index, config in enumerate(self._configs())
         ]
+        if isinstance(self.houses, HeatPumpHouses):
+            rooms = zip(self._configs()[self.heaters :], self.houses.backup_w.tolist(), strict=True)
+            thermal[self.heaters :] = [partial(_heat_pump, *each) for each in rooms]
         return thermal + (self.others.makers() if self.others else [])
 
     def _configs(self) -> list[Config]:
@@ -87,14 +94,23 @@ class Appliances:
             configs.append(config)
         return configs
 
-    def step(self, start_s: float, dt_s: float, duty: Floats) -> Floats:
+    def step(
+        self, start_s: float, dt_s: float, duty: Floats, backup_duty: Floats | None = None
+    ) -> Floats:
         """Return the mean watts that each drew. A battery's duty is negative to discharge."""
         drawn_w = duty * self.rated_w
         if self.heaters:
             drawn_w[: self.heaters] = self.water.step(start_s, dt_s, duty[: self.heaters])
         if self.heaters < self._thermal:
             outdoors = self._weather.at(self._spec.start_hour * 3600 + start_s)
-            self.houses.step(dt_s, duty[self.heaters : self._thermal], *outdoors)
+            rooms, houses = slice(self.heaters, self._thermal), self.houses
+            if isinstance(houses, HeatPumpHouses):
+                backup = (0 * duty if backup_duty is None else backup_duty)[rooms]
+                drawn_w[rooms] = houses.heat(dt_s, duty[rooms], backup, *outdoors)
+                if start_s >= 0:
+                    self.room_backup_kwh += float(houses.backup_w @ backup) * dt_s / 3.6e6
+            else:
+                houses.step(dt_s, duty[rooms], *outdoors)
         if self.others:
             self.others.step(dt_s, duty, drawn_w)
         return drawn_w
@@ -116,6 +132,14 @@ class Appliances:
         cool_taps = np.less(self.tanks.outlet_c, self._spec.heaters.low_c)
         warm_food = self.others.too_warm() if self.others else 0
         return int(np.count_nonzero(cool_taps) + np.count_nonzero(bad_rooms)) + warm_food
+
+
+def _heat_pump(
+    config: Config, backup_w: float, now_ms: int, random_bits: Callable[[int], int]
+) -> HeatPumpRoom:
+    room = HeatPumpRoom(config, now_ms, random_bits)
+    room.backup_w = int(backup_w)
+    return room
 
 
 def _with_bounds(config: Config, bounds: Bounded, willing: float) -> Config:

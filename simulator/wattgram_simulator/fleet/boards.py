@@ -12,6 +12,7 @@ from wattgram_edge.devices.battery import Battery
 from wattgram_edge.devices.errand import Errand
 from wattgram_firmware.control.config import COOL
 from wattgram_firmware.control.controller import FLICKER_MC, NO_READING, READING_VALID_MS
+from wattgram_firmware.control.heat_pump_room import HeatPumpRoom
 from wattgram_protocols.link.compat import TICKS_MASK
 from wattgram_simulator.fleet.events import Events
 from wattgram_simulator.fleet.others import Maker
@@ -31,6 +32,9 @@ class Boards:
         self.on = np.zeros(len(makers))
         """1 for a load that is on, and -1 for a battery that discharges."""
         self._is_on = [0] * len(makers)
+        self.backup_duty = np.zeros(len(makers))
+        """As the array from `begin`, for the backup heat of rooms' heat pumps."""
+        self._backup_on = np.zeros(len(makers))
         self._events = events
         self._held_mc = np.full(len(makers), NO_READING)
         self._held_upper_mc = np.full(len(makers), NO_READING)
@@ -54,7 +58,7 @@ class Boards:
     def begin(self, now_ms: int, step_ms: int) -> NDArray[np.float64]:
         """Start a step of the physics. The array returned holds each load's duty once it ends."""
         self._end_ms, self._step_ms = now_ms + step_ms, step_ms
-        self._duty = self.on.copy()
+        self._duty, self.backup_duty = self.on.copy(), self._backup_on.copy()
         for index in np.flatnonzero(np.asarray(self._due_ms) < self._end_ms).tolist():
             self._events.add(self._due_ms[index], self._wake, index)
         return self._duty
@@ -103,6 +107,10 @@ class Boards:
         if change := on - self._is_on[index]:
             self._is_on[index] = self.on[index] = on
             self._duty[index] += change * (self._end_ms - now_ms) / self._step_ms
+        if type(controller) is HeatPumpRoom and controller.backup != self._backup_on[index]:
+            more = 1 if controller.backup else -1
+            self._backup_on[index] = controller.backup
+            self.backup_duty[index] += more * (self._end_ms - now_ms) / self._step_ms
         due_ms = now_ms + controller.wake_ms
         if due_ms < self._end_ms and (due_ms != self._due_ms[index] or due_ms == now_ms):
             self._events.add(due_ms, self._wake, index)

@@ -41,6 +41,8 @@ class Wear:
     deadlines_missed: int = 0
     cold_fraction: float | None = None
     """The share of the litres drawn that arrived below 43 °C. For tanks in layers."""
+    room_backup_kwh: float | None = None
+    """The resistance heat of rooms that have heat pumps."""
 
 
 class Fleet:
@@ -168,7 +170,8 @@ class Fleet:
         duty[: appliances.heat_pumps] = 1
         if self.heater_voltage_pu != 1:
             duty[: appliances.heaters] *= self.heater_voltage_pu**2
-        drawn_w = appliances.step(self.now_s, step_ms / 1000, duty * self.supplied)
+        backup = boards.backup_duty * self.supplied
+        drawn_w = appliances.step(self.now_s, step_ms / 1000, duty * self.supplied, backup)
         self.device_kw = drawn_w / 1000
         power_kw = float(drawn_w.sum()) / 1000
         if self.now_ms >= 0:
@@ -214,7 +217,7 @@ class Fleet:
 
     def wear(self) -> Wear:
         device_ms = self._spec.devices * self.now_ms
-        others = self.appliances.others
+        others, pumped = self.appliances.others, self._spec.homes.kind == "heat-pump"
         met, missed = others.deadlines(self._clock_s) if others else (0, 0)
         met, missed = met - self._deadlines_before[0], missed - self._deadlines_before[1]
         return Wear(
@@ -225,6 +228,7 @@ class Fleet:
             deadlines=met + missed,
             deadlines_missed=missed,
             cold_fraction=self.appliances.water.cold_fraction(),
+            room_backup_kwh=self.appliances.room_backup_kwh if pumped else None,
         )
 
 

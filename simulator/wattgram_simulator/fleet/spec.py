@@ -2,7 +2,7 @@
 
 import datetime
 from itertools import accumulate, pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -129,6 +129,23 @@ class HomeGroup(Bounded):
     set_c: float = Field(default=24, ge=5, le=32)
     high_c: float = Field(default=25, ge=5, le=32)
     house: HouseSpec = HouseSpec()
+    kind: Literal["plain", "heat-pump"] = "plain"
+    """A heat pump has backup heat. It brings defaults for heating: a band of 1 °C in 18 to 22."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _heat_pumps_heat(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and given.get("kind") == "heat-pump"):
+            return given
+        house = given.get("house", {})
+        house = {"mode": "heat"} | house if isinstance(house, dict) else house
+        return {"low_c": 18, "set_c": 20, "high_c": 22, "band_c": 1} | given | {"house": house}
+
+    @model_validator(mode="after")
+    def _is_modelled(self) -> Self:
+        if self.kind == "heat-pump" and self.house.mode != "heat":
+            raise ValueError('a heat pump needs house.mode "heat". To cool, leave kind as "plain"')
+        return self
 
 
 class FridgeGroup(Table):

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from wattgram_simulator.physics._arrays import Floats, varied
 
-__all__ = ["HouseSpec", "Houses"]
+__all__ = ["HouseSpec", "HeatPumpHouses", "Houses"]
 
 _GAINS_TO_MASS = 0.5
 _COP_FALL_PER_K = 0.02
@@ -30,6 +30,16 @@ class _Mode(NamedTuple):
 
 _MODES = {"cool": _Mode(-1, 3.0, 35.0, 43.0, 24.0), "heat": _Mode(1, 1.0, 8.3, -20.0, 21.0)}
 _DESIGN_GHI_W_M2 = 900
+
+# DOE-2's curves for a single-speed heat pump (HEAT-CAP-FT and HEAT-EIR-FT of its system RESYS), as
+# in GridLAB-D's house. Each is a polynomial in the outdoor °F, lowest power first, and 1 at 47 °F.
+_CAPACITY = (0.34148808, 0.00894102, 0.00010787)
+_INPUT_RATIO = (2.03914613, -0.03906753, 0.00045617, -0.00000203)
+# Beyond these the polynomials turn back.
+_CURVES_F = (-40, 80)
+_HEAT_PUMP_COP = 3.5
+# 17 °F, the colder of the two points at which a data sheet gives the power.
+_NAMEPLATE_C = -8.3
 
 
 class HouseSpec(BaseModel):
@@ -52,6 +62,8 @@ class HouseSpec(BaseModel):
     design_outdoor_c : the weather that equipment is sized for. Unset, it is 43 °C in full sun
         (a Phoenix summer) for cooling, and -20 °C with no gains (a Chicago winter) for heating.
     oversize : capacity over the load in that weather.
+    balance_c : for `HeatPumpHouses`, where the compressor just meets the load with no gains.
+        Assumed: it gives the mean house 10.6 kW at 8.3 °C, which is the common size of three tons.
     thermal_spread : applies separately to U, H, both heat capacities and both gains.
     """
 
@@ -68,6 +80,7 @@ class HouseSpec(BaseModel):
     cop: float | None = Field(default=None, ge=1, le=8)
     design_outdoor_c: float | None = Field(default=None, ge=-50, le=55)
     oversize: float = Field(default=1.25, ge=0.5, le=4)
+    balance_c: float = Field(default=-5, ge=-35, le=15)
     floor_spread: float = Field(default=0.45, ge=0, le=0.8)
     thermal_spread: float = Field(default=0.25, ge=0, le=0.6)
     oversize_spread: float = Field(default=0.12, ge=0, le=0.5)
@@ -119,6 +132,10 @@ class Houses:
 
     def step(self, dt_s: float, duty: Floats, outdoor_c: float, ghi_w_m2: float) -> None:
         """Advance by up to 60 s, with the equipment on for the share `duty` of that time."""
+        heat_w = self._mode.sign * self._cop(outdoor_c) * self.rated_w * duty
+        self._advance(dt_s, heat_w, outdoor_c, ghi_w_m2)
+
+    def _advance(self, dt_s: float, heat_w: Floats, outdoor_c: float, ghi_w_m2: float) -> None:
         gains_w = self._gains_w(ghi_w_m2)
         to_mass_w = _GAINS_TO_MASS * gains_w
         if self._mass_c is None:
@@ -128,7 +145,7 @@ class Houses:
             self._envelope_w_per_k * (outdoor_c - self.sensor_c)
             + self._coupling_w_per_k * (self._mass_c - self.sensor_c)
             + (gains_w - to_mass_w)
-            + self._mode.sign * self._cop(outdoor_c) * self.rated_w * duty
+            + heat_w
         )
         # Backward Euler for the air, which can settle within one long step.
         conductance_w_per_k = self._envelope_w_per_k + self._coupling_w_per_k
@@ -144,3 +161,44 @@ class Houses:
             return 1
         harder_k = self._mode.sign * (self._mode.rating_c - outdoor_c)
         return max(1, self._rated_cop * (1 - _COP_FALL_PER_K * harder_k))
+
+
+class HeatPumpHouses(Houses):
+    """Houses heated by a single-speed compressor, with resistance heat as its backup.
+
+    Capacity and COP fall with the outdoor temperature along DOE-2's curves. Without `cop`, the COP
+    at 8.3 °C is 3.5, GridLAB-D's default. Defrosting is not modelled.
+
+    Attributes
+    ----------
+    rated_w : the compressor's electrical power at -8.3 °C.
+    backup_w : sized as a resistance-heated house's equipment is, so it can carry the house alone.
+    """
+
+    def __init__(self, spec: HouseSpec, initial_c: Floats, rng: np.random.Generator) -> None:
+        super().__init__(spec.model_copy(update={"cop": 1}), initial_c, rng)
+        self.backup_w: Floats = np.rint(self.rated_w)
+        load_w = self._envelope_w_per_k * (self._mode.design_indoor_c - spec.balance_c)
+        size = varied(1, spec.oversize_spread, len(initial_c), rng)
+        self._capacity_w = size * load_w / _curve(_CAPACITY, spec.balance_c)
+        self._rated_cop = spec.cop or _HEAT_PUMP_COP
+        self.rated_w = self.compressor_w(_NAMEPLATE_C)[1]
+
+    def compressor_w(self, outdoor_c: float) -> tuple[Floats, Floats]:
+        """The heat that each gives while it runs, and the electricity that it takes."""
+        heat_w = self._capacity_w * _curve(_CAPACITY, outdoor_c)
+        return heat_w, heat_w * min(1, _curve(_INPUT_RATIO, outdoor_c) / self._rated_cop)
+
+    def heat(
+        self, dt_s: float, duty: Floats, backup_duty: Floats, outdoor_c: float, ghi_w_m2: float
+    ) -> Floats:
+        """As `step`, with the backup's share of the time too. Return the mean watts drawn."""
+        heat_w, drawn_w = self.compressor_w(outdoor_c)
+        backup_w = self.backup_w * backup_duty
+        self._advance(dt_s, heat_w * duty + backup_w, outdoor_c, ghi_w_m2)
+        return drawn_w * duty + backup_w
+
+
+def _curve(coefficients: tuple[float, ...], outdoor_c: float) -> float:
+    outdoor_f = min(max(32 + 1.8 * outdoor_c, _CURVES_F[0]), _CURVES_F[1])
+    return sum(each * outdoor_f**power for power, each in enumerate(coefficients))

@@ -1,6 +1,7 @@
 """A day with one peak event, beside the same day left alone."""
 
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ from wattgram_simulator.fleet.aggregator import Aggregator
 from wattgram_simulator.fleet.appliances import Floats, Surroundings
 from wattgram_simulator.fleet.loop import play
 from wattgram_simulator.fleet.parallel import run_all
-from wattgram_simulator.fleet.run import Wear
+from wattgram_simulator.fleet.run import Fleet, Wear
 from wattgram_simulator.output.result import Columns, Panel, Result
 from wattgram_simulator.scenarios.homes import DAY_S, WEEK_S, HomesSpec, after_a_week
 from wattgram_simulator.scenarios.inputs import Inputs
@@ -29,6 +30,8 @@ class Spec(HomesSpec):
     event_hours: tuple[float, float] = (17, 20)
     reduce_kw: float | None = Field(default=None, gt=0)
     """Without it, as much as comfort allows."""
+    restart_hour: float | None = Field(default=None, ge=0, lt=24)
+    """When the leading service starts again from what it had saved."""
 
     @field_validator("event_hours")
     @classmethod
@@ -52,16 +55,41 @@ def _shed(spec: Spec, surroundings: Surroundings, seed: int) -> tuple[Columns, W
             "expires": aggregator.time(expires),
         }
         answer = aggregator.request(op="shed", reduce_kw=spec.reduce_kw, **period)
-        columns = play(fleet, DAY_S // _ROW_S, 1000 * _ROW_S, _PHYSICS_MS)
+
+        def restart(row: int) -> None:
+            if spec.restart_hour is not None and row == int(spec.restart_hour * 3600 / _ROW_S):
+                aggregator.restart()
+
+        columns, wear = _live(spec, fleet, restart)
     steps = (network.epoch_s + columns["time_s"] - forecast.start.timestamp()) // forecast.step_s
     columns["forecast_kw"] = np.take(forecast.thermostats_kw, steps.astype(int), mode="clip")
-    return columns, fleet.wear(), answer.expected_kw
+    return columns, wear, answer.expected_kw
 
 
 def _leave_alone(spec: Spec, surroundings: Surroundings, seed: int) -> tuple[Columns, Wear]:
     fleet = after_a_week(spec, surroundings, seed, watched=False)
     fleet.run_until(0, _PHYSICS_MS)
-    return play(fleet, DAY_S // _ROW_S, 1000 * _ROW_S, _PHYSICS_MS), fleet.wear()
+    return _live(spec, fleet)
+
+
+def _live(
+    spec: Spec, fleet: Fleet, before: Callable[[int], None] | None = None
+) -> tuple[Columns, Wear]:
+    """Heat pumps' backup heat is counted until the next noon, since the night could call for it."""
+    appliances, counted_kwh = fleet.appliances, [0.0]
+
+    def backup() -> dict[str, float]:
+        counted_kwh.append(appliances.room_backup_kwh)
+        return {"room_backup_kw": (counted_kwh[-1] - counted_kwh[-2]) * 3600 / _ROW_S}
+
+    after = backup if spec.homes.kind == "heat-pump" else None
+    columns = play(fleet, DAY_S // _ROW_S, 1000 * _ROW_S, _PHYSICS_MS, before=before, after=after)
+    wear = fleet.wear()
+    if after:
+        fleet.run_until(1.5 * DAY_S, _PHYSICS_MS)
+        later = fleet.wear()
+        wear = replace(wear, simulated_s=later.simulated_s, room_backup_kwh=later.room_backup_kwh)
+    return columns, wear
 
 
 def _highest_quarter_kw(minutes_kw: Floats) -> float:
@@ -92,6 +120,14 @@ def run(spec: Spec, inputs: Inputs) -> Result:
             " thermostats."
         )
     shown = {"power": power_kw, "thermostats": plain_kw, "forecast": columns["forecast_kw"]}
+    panels = [Panel("The day", "kW", columns["time_s"], shown)]
+    if wear.room_backup_kwh is not None:
+        findings.append(
+            f"Until the next noon, the rooms' backup heat took {wear.room_backup_kwh:,.1f} kWh, and"
+            f" {plain.room_backup_kwh:,.1f} under thermostats."
+        )
+        backup = {"power": columns["room_backup_kw"], "thermostats": alone["room_backup_kw"]}
+        panels.append(Panel("The rooms' backup heat", "kW", columns["time_s"], backup))
     return Result(
         title=f"A peak event: {spec.devices:,} devices, draws {inputs.source('draws')}",
         timeseries=columns,
@@ -112,5 +148,5 @@ def run(spec: Spec, inputs: Inputs) -> Result:
         findings=findings,
         wear=wear,
         plain=plain,
-        panels=[Panel("The day", "kW", columns["time_s"], shown)],
+        panels=panels,
     )

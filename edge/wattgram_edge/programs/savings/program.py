@@ -146,10 +146,8 @@ class Savings:
         """Block an SG Ready heat pump while the price is dear. Return whether that has changed."""
         outlook = self._outlook = self._outlook or Outlook(self._levers.schedule, now, self._price)
         usual, before = outlook.quantile(0.5), board.own_index
-        dear = self._price >= outlook.quantile(_DEAREST) and self._price - usual > _DEAR * abs(
-            usual
-        )
-        board.own_index = 1000 if dear else 0
+        dearest = self._price >= outlook.quantile(_DEAREST)
+        board.own_index = 1000 if dearest and self._price - usual > _DEAR * abs(usual) else 0
         return board.own_index != before
 
     def _is_crowded(self, board: Board, plan: Plan) -> bool:
