@@ -1,11 +1,13 @@
 """The controller for a room's heat pump: compressor, reversing valve and backup (resistance) heat.
 
-Two rules keep a program from bringing on the backup.
+Three rules keep a program from bringing on the backup.
 
 - The backup starts only once the compressor has failed a trial: it runs, the room is below the
   occupant's own band, and it gets no warmer. Being cold after a wait is no reason.
 - A compressor with little to spare could not win back what a wait has cost. So it works as a plain
   thermostat, whatever the gateway says. Only the frequency relay can still stop it.
+- The board cannot tell just what a wait has cost. So for a day after any wait, the backup holds the
+  room a little cooler, inside the occupant's bounds.
 """
 
 from wattgram_firmware.control.config import COOL, HEAT, Config
@@ -38,6 +40,11 @@ _TRIAL_MC = const(200)
 _GAIN_MS = const(3600000)
 # The backup's shortest run and rest.
 _BACKUP_MS = const(120000)
+# It warms the room by this much.
+_BACKUP_MC = const(300)
+_SPARED_MC = const(200)
+_SPARING_MS = const(86400000)
+_WAITS = (messages.WAITING, messages.SHED, messages.LOW_FREQUENCY)
 # The share of about the last hour for which the compressor has heated, in parts of _ALWAYS.
 _ALWAYS = const(100000)
 _DUTY_S = const(3600)
@@ -70,10 +77,13 @@ class HeatPumpRoom(Controller):
         self._backup_only = False
         self._heated_ms = self._watched_ms = 0
         self._best_mc = self._mark_mc = 0
-        self._backup_on_mc = self._backup_off_mc = self._to_cool_mc = self._to_heat_mc = 0
+        self._backup_mc = self._to_cool_mc = self._to_heat_mc = 0
         self._settling, self._gaining = Timer(), Timer()
         self._backup_lock, self._changeover = Timer(), Timer()
-        self._timers += (self._settling, self._gaining, self._backup_lock, self._changeover)
+        # A boot has made it wait.
+        self._sparing = Timer(_SPARING_MS)
+        self._timers += (self._settling, self._gaining, self._backup_lock)
+        self._timers += (self._changeover, self._sparing)
         self._place_band()
 
     @property
@@ -138,6 +148,8 @@ class HeatPumpRoom(Controller):
             ruling = messages.OPTED_OUT | _ON
         elif self.emergency and ruling == messages.ABSORBING | _ON:
             ruling = messages.THERMOSTAT | (_ON if self.calling else 0)
+        if ruling in _WAITS or self.comfort.shift_mc or self.own_band or self.trigger.lease.left_ms:
+            self._sparing.left_ms = _SPARING_MS
         self._stage(ruling)
         return self._prepare(ruling) if ruling & _ON else ruling
 
@@ -158,6 +170,7 @@ class HeatPumpRoom(Controller):
         if self.output.state != HEAT or self._backup_only:
             return
         room_mc = self.temperature_mc
+        cold_mc = self._backup_mc - (_SPARED_MC if self._sparing.left_ms else 0)
         if self._settling.left_ms or self.backup or room_mc > self._best_mc:
             self._best_mc = room_mc
         if self._settling.left_ms or self.backup or room_mc >= self._mark_mc + _TRIAL_MC:
@@ -167,16 +180,18 @@ class HeatPumpRoom(Controller):
         elif not ruling & _ON or self.config.mode != HEAT:
             wanted = False
         elif self.backup:
-            wanted = room_mc < self._backup_off_mc
+            wanted = room_mc < cold_mc + _BACKUP_MC
         else:
             failed = room_mc <= self._best_mc - _TRIAL_MC or not self._gaining.left_ms
-            wanted = failed and room_mc <= self._backup_on_mc
+            wanted = failed and room_mc <= cold_mc
         if wanted != self.backup and not self._backup_lock.left_ms:
             self.backup, self._backup_lock.left_ms = wanted, _BACKUP_MS
             self.reporter.news = True
 
     def _switched(self, reason: int) -> None:
         super()._switched(reason)
+        if reason == messages.SHED:
+            self._sparing.left_ms = _SPARING_MS
         heats = self.output.state == HEAT and self.backup_w > 0
         self.backup = heats and (self._backup_only or self.occupant.freezing)
         self._settling.left_ms = _SETTLE_MS if heats else 0
@@ -212,8 +227,7 @@ class HeatPumpRoom(Controller):
         self._placed_own = self.own_band
         # No shift moves the backup's band, and a held set point can only lower it.
         self._place(min(own, held), 0, 0)
-        self._backup_on_mc = comfort.low_mc
-        self._backup_off_mc = (comfort.low_mc + comfort.set_mc) // 2
+        self._backup_mc = max(comfort.low_mc, min(own, held)[0] + _SPARED_MC)
         # A schedule's setback lowers the heating band, and leaves the one for cooling where it is.
         gap_mc = own[2] - own[0] + self.dead_band_mc
         self._to_heat_mc, self._to_cool_mc = min(own, held)[1], own[1] + gap_mc
