@@ -10,7 +10,7 @@ from wattgram_boards.pinmaps import MAPS
 
 DOCS = Path(__file__).parents[2] / "docs"
 TANKS = [name for name, pins in MAPS.items() if not pins.room]
-ROOMS = [name for name, pins in MAPS.items() if pins.room]
+ROOMS = [name for name, pins in MAPS.items() if pins.room and pins.heat]
 SINGLE = "heat", "cool", "fan", "probe", "probe_power", "crossing", "button", "led"
 BUSES = "room_sensor", "meter", "rs485"
 
@@ -74,6 +74,7 @@ def test_the_table_and_the_drawing_give_the_pin_maps_pins(name):
     pins = MAPS[name]
     wired = {key: [getattr(pins, key)] for key in SINGLE if isinstance(getattr(pins, key), int)}
     wired |= {key: list(getattr(pins, key)[1:]) for key in BUSES if getattr(pins, key)}
+    wired |= {"relays": list(pins.relays)} if pins.relays else {}
     rows = re.findall(r"^\| `(\w+)` \| (.*?) \|", section(name), re.MULTILINE)
     assert {key: [int(n) for n in re.findall(r"GP(\d+)", cell)] for key, cell in rows} == wired
     drawn = [int(label.text[2:]) for label in drawing(name).iterfind("{*}text[@class='pin']")]

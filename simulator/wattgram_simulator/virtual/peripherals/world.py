@@ -94,7 +94,18 @@ class World:
     def high(self, part: str) -> bool:
         return self.levels.get(self.wired(part)) == 1
 
+    def relays(self) -> "list[bool]":
+        return [self.levels.get(pin) == 1 for pin in self.wired("relays") or ()]
+
     def output(self) -> str:
+        """A heat pump's valve is an O. An SG Ready one keeps 20 °C, or 22 °C when it is boosted."""
+        driver = self.wired("driver")
+        if driver == "Contacts":
+            first, second = self.relays()
+            wanted = self.temperature_mc < (22000 if second else 20000)
+            return "heat" if wanted and (second or not first) else "off"
+        if driver == "HeatPump" and self.high("cool"):
+            return "cool" if self.relays()[0] else "heat"
         if self.high("heat") or self.faults.get("relay") == "welded":
             return "heat"
         return "cool" if self.high("cool") else "off"
@@ -141,6 +152,8 @@ class World:
             seen = {
                 "output": self.output(),
                 "fan": self.high("fan"),
+                "calls": "W" * self.high("heat") + "Y" * self.high("cool"),
+                "relays": self.relays(),
                 "temperature_c": self.temperature_mc / 1000,
                 "led": self.levels.get(self.wired("led")) == (not self.wired("led_active_low")),
                 "watchdog": self.watchdog,
