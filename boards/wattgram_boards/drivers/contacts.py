@@ -7,7 +7,7 @@ from micropython import const
 
 from wattgram_firmware.clock import now_ms, since_ms
 from wattgram_firmware.control.sg_ready import BLOCK, BLOCKS_A_DAY, BOOST, DAY_S, START, SgReady
-from wattgram_firmware.settings.table import Row
+from wattgram_firmware.settings.heat_pumps import sg_ready_rows
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     from wattgram_boards.pinmaps import PinMap
     from wattgram_firmware.control.config import Config
     from wattgram_firmware.settings.store import Settings
+    from wattgram_firmware.settings.table import Row
 
 _RECORD = "/blocks.txt"
 _SAVE_EVERY_MS = const(3600000)
 _ENOENT = const(2)
-_UNUSED = "band flexible min_on_s min_off_s rise_s meter"
 _WORDS = ("block", "normal", "boost", "start")
 _WHY = (
     "The heat pump is blocked, for at most two hours.",
@@ -43,9 +43,7 @@ class Contacts:
         self._unsaved = False
 
     def rows(self, rows: "tuple[Row, ...]") -> "tuple[Row, ...]":
-        starts = Row("starts_a_day", 12, 4, 72, "")
-        used = (row for row in rows if row.name not in _UNUSED.split())
-        return tuple(starts if row.name == starts.name else row for row in used)
+        return sg_ready_rows(rows)
 
     def controller(
         self, config: "Config", now_ms: int, random_bits: "Callable[[int], int]"

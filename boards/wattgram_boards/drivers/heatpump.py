@@ -4,7 +4,7 @@ from machine import Pin
 from micropython import const
 
 from wattgram_firmware.control.heat_pump_room import EMERGENCY, HeatPumpRoom
-from wattgram_firmware.settings.table import MODES, Row
+from wattgram_firmware.settings.heat_pumps import thermostat_rows
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from wattgram_boards.pinmaps import PinMap
     from wattgram_firmware.control.config import Config
     from wattgram_firmware.settings.store import Settings
+    from wattgram_firmware.settings.table import Row
 
 
 class HeatPump:
@@ -29,12 +30,7 @@ class HeatPump:
         self._running = self._circulates = False
 
     def rows(self, rows: "tuple[Row, ...]") -> "tuple[Row, ...]":
-        return tuple(Row("mode", "heat", MODES, 0, "") if r.name == "mode" else r for r in rows) + (
-            Row("valve", "o", ("o", "b"), 0, ""),
-            Row("backup_w", 10000, 0, 25000, "W"),
-            Row("fan", "auto", ("auto", "on"), 0, ""),
-            Row("dead_band", HeatPumpRoom.dead_band_mc, 1000, 10000, "°C"),
-        )
+        return thermostat_rows(rows)
 
     def controller(
         self, config: "Config", now_ms: int, random_bits: "Callable[[int], int]"
