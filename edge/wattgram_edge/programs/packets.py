@@ -23,6 +23,7 @@ WORTH_SWITCHING = 0.6
 """Switch a load when the error is this share of it. Above a half, so that nothing chatters."""
 
 _PATIENT_TIMES = 4
+LAST_QUARTER_URGENCY = 75
 _URGENCY = attrgetter("urgency")
 
 
@@ -72,6 +73,8 @@ class Packets:
         self.unconfirmed: dict[Board, None] = {}
         self._running: dict[Hashable, Board] = {}
         self._discharging: dict[Board, None] = {}
+        self.relieved: set[Board] = set()
+        """Rooms that may not be recalled until they have left the last quarter of their bands."""
         self._resizing_w: dict[Board, int] = {}
         """Changes in the size of running packets, each until its device next reports."""
         self._smallest_w = math.inf
@@ -97,7 +100,9 @@ class Packets:
         running = report.packet and report.flags & messages.ON and not board.verdict
         if running and abs(report.power_w) < self._smallest_w:
             self._smallest_w = abs(report.power_w)
-        if running and not board.discharges:
+        if self.relieved and not (board.urgency > LAST_QUARTER_URGENCY and report.power_w):
+            self.relieved.discard(board)
+        if running and not board.discharges and board not in self.relieved:
             self._running[board.id] = board
         else:
             self._running.pop(board.id, None)
@@ -109,6 +114,7 @@ class Packets:
     def forget(self, board: Board) -> None:
         self._settle(board)
         self._end_resizing(board)
+        self.relieved.discard(board)
         self.requests.pop(board, None)
         self._running.pop(board.id, None)
         self._discharging.pop(board, None)
