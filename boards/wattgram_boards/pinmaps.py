@@ -37,6 +37,8 @@ class PinMap:
     meter_counts_per_w = 596
     # UART, TX, RX, driver enable.
     rs485: tuple[int, int, int, int] | None = None
+    # The same, for the line to a heater's CTA-2045 socket.
+    socket: tuple[int, int, int, int] | None = None
 
 
 class _PicoWaterHeater(PinMap):
@@ -49,6 +51,16 @@ class _PicoWaterHeater(PinMap):
     led = "LED"
     meter = 1, 4, 5
     rs485 = 0, 0, 1, 2
+
+
+class _PicoCta2045(PinMap):
+    name = "pico-w-cta2045"
+    platform = "rp2"
+    driver = "EcoPort"
+    crossing = 16
+    button = 14
+    led = "LED"
+    socket = 0, 0, 1, 2
 
 
 class _PicoThermostat(PinMap):
@@ -102,6 +114,7 @@ MAPS = {
     pins.name: pins
     for pins in (
         _PicoWaterHeater(),
+        _PicoCta2045(),
         _PicoThermostat(),
         _PicoHeatPump(),
         _PicoSgReady(),

@@ -38,7 +38,7 @@ LENT = (
 
 
 def borrow(name: str) -> "Any":
-    """Import a module of `LENT`, which stays in the heap only while something refers to it.
+    """Import a module, which stays in the heap only while something refers to it.
 
     A module that was installed as source stays, since compiling it again would hold up control.
     """
@@ -51,7 +51,7 @@ def borrow(name: str) -> "Any":
         __import__(name)
         return modules[name]
     finally:
-        for lent in LENT:
+        for lent in LENT + (name,):
             if _COMPILED and lent in modules:
                 del modules[lent]
                 package, leaf = lent.rsplit(".", 1)

@@ -36,6 +36,9 @@ ASK_STATE = const(0x12)
 STATE = const(0x13)
 LOAD_UP = const(0x17)
 
+# A value of STATE. In 2 and 4 it is curtailed, in 3 and 6 heightened, and in 11 and 12 overridden.
+FAULT = const(5)
+
 # The values of a NAK.
 UNSUPPORTED = const(1)
 BUSY = const(3)

@@ -9,10 +9,10 @@ import pytest
 from wattgram_boards.pinmaps import MAPS
 
 DOCS = Path(__file__).parents[2] / "docs"
-TANKS = [name for name, pins in MAPS.items() if not pins.room]
+TANKS = [name for name, pins in MAPS.items() if pins.heat and not pins.room]
 ROOMS = [name for name, pins in MAPS.items() if pins.room and pins.heat]
 SINGLE = "heat", "cool", "fan", "probe", "probe_power", "crossing", "button", "led"
-BUSES = "room_sensor", "meter", "rs485"
+BUSES = "room_sensor", "meter", "rs485", "socket"
 
 
 def section(name):
@@ -61,6 +61,11 @@ def test_the_frost_thermostat_bypasses_the_board_but_not_the_cut_out(name):
     assert "heat" in fed(name, "relay-1") & fed(name, "frost")
     assert "heat" not in fed(name, "relay-1", "frost") | fed(name, "cut-out")
     assert "contactor" in fed(name) - fed(name, "pressure") - fed(name, "relay-2")
+
+
+def test_a_sockets_mains_reaches_only_fused_parts_that_isolate():
+    assert fed("pico-w-cta2045") == {"supply", "fuse", "converter", "zero-cross"}
+    assert fed("pico-w-cta2045", "fuse") == {"supply"}
 
 
 @pytest.mark.parametrize("name", MAPS)

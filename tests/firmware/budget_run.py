@@ -9,8 +9,10 @@ from support.fake_hardware import FakeHardware  # noqa: E402
 sys.path.insert(0, library)
 import wattgram_firmware.clock as clock  # noqa: E402
 from wattgram_firmware.app import App  # noqa: E402
-from wattgram_protocols.link import messages  # noqa: E402
 from wattgram_protocols.link.compat import TICKS_MASK  # noqa: E402
+
+# The bytecode has no names for the link's constants.
+THERMOSTAT = 50
 
 
 class Mains(FakeHardware):
@@ -34,7 +36,7 @@ clock._ticks_ms = lambda: hardware.time_ms
 app = App(hardware, root)
 turn(40000)
 controller = app.loop.controller
-assert controller.reason == messages.THERMOSTAT and abs(controller.relay.millihertz - 60000) < 10
+assert controller.reason == THERMOSTAT and abs(controller.relay.millihertz - 60000) < 10
 gc.collect()
 gc.disable()
 before = gc.mem_alloc()

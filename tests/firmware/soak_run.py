@@ -19,6 +19,8 @@ from wattgram_firmware.clock import now_ms  # noqa: E402
 from wattgram_protocols.link import messages  # noqa: E402
 
 DAYS = 30
+# The bytecode has no names for the link's constants.
+USE_PACKETS = 1
 # Long enough for the estimator to lock before the wrap.
 LEAD_MS = 1500
 COMMANDS = "status", "selftest --json", "events", "get", "set setpoint 5%d", "set name Flat %d"
@@ -40,7 +42,7 @@ class Seen:
 def turn(until_ms):
     Time.ms = until_ms
     request = controller.automaton.request
-    order = messages.Order(0, messages.USE_PACKETS, 600, 30, bool(request), request, 300, 0)
+    order = messages.Order(0, USE_PACKETS, 600, 30, bool(request), request, 300, 0)
     controller.receive(now_ms(), messages.decode(messages.encode(order)))
     app.step()
     Seen.ms_wraps += now_ms() < Seen.ticks_ms

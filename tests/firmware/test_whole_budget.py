@@ -25,6 +25,11 @@ from wattgram_simulator.virtual.interpreter import find_micropython
 HERE = Path(__file__).parent
 HEAP, RESERVE = 160 * 1024, 12 * 1024
 BUSY_RESERVE = {"wifi": 8 * 1024, "rs485": 5 * 1024}
+# The modules that are for other boards.
+NEVER_LOADED = {
+    "pico-w-water-heater": "cta2045|ecoport|console.heater|heat_?pump|sg_?ready|contacts",
+    "pico-w-cta2045": "heatpump|heat_pump(_room|s)|sg_ready|contacts|probes|rj9|sht4x|bl0942|line",
+}
 BOARD_ID, KEY = bytes([1]) * 8, bytes(range(16))
 
 
@@ -48,20 +53,21 @@ async def running(folder, heap, uart="", script="whole_run.py", clock="real"):
         await process.wait()
 
 
-async def install(folder, uart=""):
+async def install(folder, uart="", name="pico-w-water-heater"):
     """Put the firmware on the flash, and return the peripherals' share of the heap.
 
-    The firmware pays for the tables of interned names that all its modules need by themselves.
+    The firmware pays for the tables of interned names that its modules need by themselves.
     """
     flash = VirtualBoard(folder)
     (folder / "world").mkdir()
     async with running(folder, 8 * HEAP, uart) as blank:
         used = int(await blank.stdout.read())
-    flash.install()
+    flash.install(name)
     library = flash.flash / "lib"
     modules = [
         ".".join(p.relative_to(library).with_suffix("").parts) for p in library.rglob("[!_]*.mpy")
     ]
+    modules = [module for module in modules if not re.search(NEVER_LOADED[name], module)]
     async with running(folder, 8 * HEAP, script="names_run.py") as alone:
         printed = (await alone.communicate(" ".join(modules).encode() + b"\n"))[0].decode()
     texts, names = map(int, re.search(r"data_bytes=(\d+), n_total_bytes=(\d+)", printed).groups())

@@ -49,6 +49,9 @@ class Watch:
         reporter, terminal = app.loop.controller.reporter, app.console.terminal
         # Each part only grows, so no change can hide another.
         news = app.loop._sensed_ms + reporter.number + self.frames
+        if app.equipment and hasattr(app.equipment, "_heater"):
+            # Nor is a turn in which a byte passes through a heater's socket.
+            news += app.equipment._heater._link._used_ms
         if self.mark and news == self.news:
             self.idle += 1
             self.allocated += abs(used - self.mark)

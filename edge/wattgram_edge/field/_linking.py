@@ -22,6 +22,12 @@ _COPIED = (
 )
 # Each host takes in the modules whose names start so, except those that others import too.
 _HOSTS = {
+    # Before the loop, which would find that its controller is imported from outside.
+    "wattgram_boards.drivers.ecoport": (
+        "wattgram_firmware.control.heat_pump_tank",
+        "wattgram_firmware.cta2045.",
+        "wattgram_protocols.cta2045",
+    ),
     "wattgram_firmware.loop": ("wattgram_firmware.control.", "wattgram_firmware.mains"),
     "wattgram_firmware.console.shell": ("wattgram_firmware.console.terminal",),
     "wattgram_boards.drivers.probes": ("wattgram_boards.drivers.ds18b20",),
@@ -46,9 +52,17 @@ _HOSTS = {
 }
 # These load only on some boards. They take a joined part from its host, and do not keep it apart.
 _GUESTS = (
-    "wattgram_firmware.control.heat_pump_tank",
+    "wattgram_boards.drivers.ecoport",
     "wattgram_firmware.control.heat_pump_room",
     "wattgram_firmware.control.sg_ready",
+)
+# Their constants are put in at each use, and the names are left out.
+_FOLDED = (
+    "wattgram_firmware.control.heat_pump_tank",
+    "wattgram_protocols.cta2045",
+    "wattgram_protocols.link.messages",
+    "wattgram_protocols.link.updates",
+    "wattgram_protocols.link.wishes",
 )
 _COMPILE_TIME = ("const", "TYPE_CHECKING", "TICKS_MASK")
 
@@ -56,6 +70,8 @@ _COMPILE_TIME = ("const", "TYPE_CHECKING", "TICKS_MASK")
 def link(sources: dict[str, str]) -> dict[str, str]:
     """Both are texts by path."""
     trees = {path[:-3].replace("/", "."): _parse(path, text) for path, text in sources.items()}
+    for module in {*_FOLDED} & {*trees}:
+        _fold(module, trees)
     for host in _HOSTS:
         if host in trees:
             _join(host, trees)
@@ -106,6 +122,52 @@ class _RunTime(ast.NodeTransformer):
     def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | None:
         node.names = [alias for alias in node.names if alias.name not in _COMPILE_TIME]
         return node if node.names else None
+
+
+def _fold(module: str, trees: dict[str, ast.Module]) -> None:
+    values, kept = {}, []
+    for node in trees[module].body:
+        match node:
+            case ast.Assign(
+                [ast.Name(name)], ast.Call(ast.Name("const"), [ast.Constant() as value])
+            ):
+                values[name] = value
+            case _:
+                kept.append(node)
+    trees[module].body = kept
+    _Folder(module, values, {*values}).visit(trees[module])
+    for name in {*trees} - {module}:
+        _Folder(module, values, set()).visit(trees[name])
+        # An import that nothing needs any more would keep the module loaded, and apart.
+        package, _, short = module.rpartition(".")
+        if not any(isinstance(n, ast.Name) and n.id == short for n in ast.walk(trees[name])):
+            needless = f"from {package} import {short}"
+            trees[name].body = [n for n in trees[name].body if ast.unparse(n) != needless]
+
+
+class _Folder(ast.NodeTransformer):
+    """Puts in one module's constants. `bare` are those in use without the module's name."""
+
+    def __init__(self, module: str, values: dict[str, ast.Constant], bare: set[str]) -> None:
+        self._module, self._values, self._bare = module, values, bare
+        self._short = ""
+
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | None:
+        for alias in node.names[:]:
+            if f"{node.module}.{alias.name}" == self._module:
+                self._short = alias.name
+            elif node.module == self._module and alias.name in self._values:
+                self._bare.add(alias.name)
+                node.names.remove(alias)
+        return node if node.names else None
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        if ast.unparse(node.value) == self._short and node.attr in self._values:
+            return self._values[node.attr]
+        return self.generic_visit(node)
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return self._values[node.id] if node.id in self._bare else node
 
 
 def _imports(tree: ast.AST) -> set[str]:

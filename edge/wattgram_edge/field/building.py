@@ -5,6 +5,7 @@ from pathlib import Path
 
 from wattgram_edge.field.flash import PLATFORMS
 from wattgram_firmware.console.values import parse
+from wattgram_firmware.cta2045.module import Module
 from wattgram_firmware.settings import table
 from wattgram_firmware.settings.store import Settings
 from wattgram_protocols.errors import InputError
@@ -34,6 +35,11 @@ class Job:
         return "address" in self.settings
 
     @property
+    def is_module(self) -> bool:
+        """Whether it plugs into a heater's CTA-2045 socket."""
+        return self.board == "pico-w-cta2045"
+
+    @property
     def is_isolated(self) -> bool:
         """Whether a laptop may be plugged in while it has the mains."""
         return PLATFORMS[self.board] != "esp32"
@@ -61,9 +67,9 @@ def _check(job: Job) -> Settings:
         raise ValueError(f"give its board, or --board, as one of {', '.join(PLATFORMS)}")
     if not job.name.isprintable():
         raise ValueError("its name holds a character that cannot be printed")
-    if job.is_wired and not job.is_isolated:
+    if job.is_wired and (job.is_module or not job.is_isolated):
         raise ValueError(f"a {job.board} has no RS-485: leave its address empty")
-    settings = Settings(None, job.board in _ROOM_BOARDS)
+    settings = Settings(None, job.board in _ROOM_BOARDS, Module(None) if job.is_module else None)
     rows = {row.name: row for row in settings.rows}
     values = {}
     for name, text in job.settings.items():

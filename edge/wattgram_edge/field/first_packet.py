@@ -26,6 +26,7 @@ _WAITS = {
     None: "has yet to report. If that takes over a minute, check its power and its link",
     "satisfied": "needs no energy now: run a hot tap, or move the room's set point",
     "paused": "is paused or set to off: press its button, or set its mode",
+    "overridden": "waits for the override on its heater's panel to end",
     "waiting": "asks for a packet, and waits for room under the site's limit and instructions",
 }
 
@@ -43,12 +44,16 @@ def await_packet(
     name, said, well_s = seen["name"], "", time.monotonic()
     while True:
         faults = [_FAULTS[word] for word in (seen["reason"], *seen["alarms"]) if word in _FAULTS]
+        has_probe = seen.get("temperature_c", 0) is not None
+        if faults and not has_probe:
+            faults = ["gets no charge from its heater: run `wattgram console selftest`"]
         if not faults:
             well_s = time.monotonic()
         elif time.monotonic() > min(deadline, well_s + _FAULT_S):
             raise InputError(f"{name} {faults[0]}")
         if seen["on"] and seen["reason"] != "locked" and not faults:
-            say(f"{name} reads {seen['temperature_c']:.1f} °C. {_outcome(seen)}")
+            reads = f"reads {seen['temperature_c']:.1f} °C" if has_probe else "hears its heater"
+            say(f"{name} {reads}. {_outcome(seen)}")
             return
         state = faults[0] if faults else _state(seen)
         if time.monotonic() > deadline:

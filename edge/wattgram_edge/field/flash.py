@@ -14,7 +14,12 @@ from wattgram_protocols.errors import InputError
 
 __all__ = ["PLATFORMS", "Flasher"]
 
-PLATFORMS = {"pico-w-water-heater": "rp2", "pico-w-thermostat": "rp2", "sonoff-thr316": "esp32"}
+PLATFORMS = {
+    "pico-w-water-heater": "rp2",
+    "pico-w-cta2045": "rp2",
+    "pico-w-thermostat": "rp2",
+    "sonoff-thr316": "esp32",
+}
 """The MicroPython port that each board needs."""
 
 _VIRTUAL = ("linux", "darwin")

@@ -21,6 +21,8 @@ __all__ = ["Installer"]
 # Long enough for the first readings, and for the mains to be measured.
 _SELFTEST_S = 15
 _UNPLUG_S = 600
+# For a heater to answer a module's start-up, or to take up a command.
+_HEATER_S = 60
 _NOT_ON_A_SONOFF = ("meter", "link", "country")
 
 
@@ -87,14 +89,17 @@ class Installer:
             self._see_unplugged(device)
         later = f"`wattgram boards test {json.dumps(name, ensure_ascii=False)}`"
         if tests_here:
-            self._self_test()
+            self._self_test(_HEATER_S if job.is_module else _SELFTEST_S)
         elif self.bench or not self._yes(
             "Take the adapter's wires off, close the case, and have it wired. Is its mains on"
         ):
             self.say(f"Once it has the mains, test it with {later}.")
             return
         try:
-            await_packet(self._ask, board_id, self.say)
+            if job.is_module:
+                self._test_command()
+            else:
+                await_packet(self._ask, board_id, self.say)
         except InputError as error:
             raise InputError(f"{error}. It is enrolled: test it again with {later}") from None
         self.say(f"{name} is installed.")
@@ -123,6 +128,7 @@ class Installer:
         settings = console.ask_json("get")["settings"]
         known = {*(settings if job.settings else given)}
         known.update(() if job.is_isolated else _NOT_ON_A_SONOFF)
+        known.update(("link",) if job.is_module else ())
         answer = console.ask("setup")
         while console.asking:
             remarks, _, question = answer.rpartition("\n")
@@ -145,9 +151,9 @@ class Installer:
         if not answer.endswith("Saved."):
             raise InputError(f"the set-up was not saved: {refusal(answer) or answer}")
 
-    def _self_test(self) -> None:
+    def _self_test(self, patience_s: float) -> None:
         while True:
-            deadline = time.monotonic() + _SELFTEST_S
+            deadline = time.monotonic() + patience_s
             with BoardConsole(self.port) as console:
                 while not (result := console.ask_json("selftest"))["passed"]:
                     if time.monotonic() > deadline:
@@ -159,6 +165,22 @@ class Installer:
                 return
             if not self._yes("Mend that, with the circuit dead, then switch it on. Test again"):
                 raise InputError("the board is enrolled, but has failed its self-test")
+
+    def _test_command(self) -> None:
+        """A module switches nothing, so the test is whether its heater takes up a command."""
+        deadline = time.monotonic() + _HEATER_S
+        with BoardConsole(self.port) as console:
+            console.ask_json("pause 2 min")
+            try:
+                while time.monotonic() < deadline:
+                    time.sleep(1)
+                    status = console.ask_json("status")
+                    if status["obeyed"] and status["command"] != "run as normal":
+                        self.say(f"The heater was told to {status['command']}, and has obeyed.")
+                        return
+            finally:
+                console.ask_json("resume")
+        raise InputError("the heater takes up no command: allow utility control on its panel")
 
     def _see_unplugged(self, device: str) -> None:
         """Nobody is told to connect the mains while the laptop still sees the adapter."""

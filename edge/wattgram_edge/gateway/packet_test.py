@@ -40,11 +40,12 @@ class PacketTest:
         # An older report may be from the bench, before the board was wired.
         if not board or board.heard_s < test.begun_s:
             return {"id": board_id.hex(), "heard": False}
+        has_probe = not board.report.flags & messages.NO_TEMPERATURE
         return {
             "id": board_id.hex(),
             "heard": True,
             "granted": test.granted,
             "on": bool(board.report.flags & messages.ON),
             "lock_s": max(0, math.ceil(board.free_s - now)),
-            "temperature_c": board.report.temperature_mc / 1000,
+            "temperature_c": board.report.temperature_mc / 1000 if has_probe else None,
         }

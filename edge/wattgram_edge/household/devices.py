@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from wattgram_edge.devices.resource import Kind
+from wattgram_edge.devices.resource import Kind, reported_charge
 from wattgram_edge.household import words
 from wattgram_edge.household.hot_water import HotWater, hot_water
 from wattgram_edge.household.link import Boards
@@ -39,11 +39,18 @@ _KINDS: dict[Kind, _Kind] = {
     Kind.VEHICLE: "vehicle",
 }
 
+_NO_BOOST_UNDER_OWN_CONTROL = {
+    messages.SENSOR_FAILED: "The heater gives no readings. Use its own panel.",
+    messages.OVERRIDDEN: "The override on the heater is on. Use its own panel.",
+    messages.SATISFIED: "It is full already, so a boost would do nothing.",
+}
+
 
 class Settings(BaseModel):
     """The occupant's own, which no ramp moves. `least_c` to `most_c` may be asked."""
 
-    set_c: float
+    set_c: float | None
+    """None for a heater under its own control."""
     least_c: float
     most_c: float
     mode: str
@@ -72,6 +79,10 @@ class Device(BaseModel):
     reason: str = "not answering"
     alarms: list[str] = []
     settings: Settings | None = None
+    own_control: bool = False
+    """A heater that keeps its own temperature, and tells only its charge."""
+    overridden: bool = False
+    """The occupant has told such a heater, on its own panel, to ignore commands."""
     upper_c: float | None = None
     hot_water: HotWater | None = None
     energy_kwh: float = 0.0
@@ -163,11 +174,16 @@ class Household:
         if not board.kind.is_thermal:
             device.charge_pct = level
             return device
+        if (charge := reported_charge(report)) is not None:
+            device.own_control, device.overridden = True, report.reason == messages.OVERRIDDEN
+            device.charge_pct, level = None if level is None else round(100 * charge), None
         device.temperature_c = level
         if board.kind is Kind.WATER_HEATER and level is not None:
             device.upper_c, device.hot_water = report.upper_mc / 1000 or None, hot_water(board)
         if with_settings and isinstance(id, bytes):
             device.settings = settings = self.settings(id)
+            if settings and device.own_control:
+                settings.set_c = settings.saved_mc = None
             if settings:
                 device.kind = "thermostat" if "cool" in settings.modes else "water_heater"
                 if settings.mode == "off" and report.reason == messages.PAUSED:
@@ -179,6 +195,8 @@ class Household:
         board, known = self._roster.boards.get(board_id), self._known.get(board_id)
         if board is None:
             return None
+        if board.report.flags & messages.NO_TEMPERATURE:
+            return _NO_BOOST_UNDER_OWN_CONTROL.get(board.report.reason)
         if board.report.reason < messages.LOCKED:
             return "It is off for safety, and a boost cannot start it."
         if known and known.outcome and known.outcome.mode == "off":

@@ -18,6 +18,7 @@ _ENTITIES = (
     ("climate", "control"),
     ("switch", "pause"),
     ("switch", "away"),
+    ("switch", "boost"),
     ("switch", "event"),
     ("sensor", "event_start"),
     ("sensor", "event_end"),
@@ -90,7 +91,7 @@ def state(device: Device) -> bytes:
         if device.kind == "water_heater" and mode != "off":
             mode = BOOST_MODE if settings.boost_s else NORMAL_MODE
         running = "cooling" if device.cools else "heating"
-        away = settings.pause_s > _AWAY_S
+        away = settings.pause_s > _AWAY_S and not device.own_control
         fields |= {
             "set_c": settings.set_c,
             "mode": mode,
@@ -140,7 +141,11 @@ def _entities(site: str, key: str, device: Device) -> dict[tuple[str, str], dict
         )
     if device.kind == "battery":
         entities["sensor", "returned"] = sensor("Energy returned", "returned_kwh", **counted)
-    if device.kind == "water_heater":
+    if device.own_control:
+        entities["sensor", "charge"] = sensor(
+            "Charge", "charge_pct", unit_of_measurement="%", **measured
+        )
+    elif device.kind == "water_heater":
         entities["sensor", "hot_water"] = sensor(
             "Hot water left",
             "hot_water_l",
@@ -151,8 +156,6 @@ def _entities(site: str, key: str, device: Device) -> dict[tuple[str, str], dict
     if not (settings := device.settings):
         return entities
     entities["switch", "pause"] = sensor("Pause", "pause", command_topic=command("pause"))
-    # Home Assistant's MQTT water heater has no away mode of its own.
-    entities["switch", "away"] = sensor("Away", "away", command_topic=command("away"))
     entities["binary_sensor", "alarm"] = {
         "name": "Alarm",
         "device_class": "problem",
@@ -161,6 +164,18 @@ def _entities(site: str, key: str, device: Device) -> dict[tuple[str, str], dict
         "json_attributes_topic": state_topic,
         "json_attributes_template": "{{ {'alarms': value_json.alarms} | tojson }}",
     }
+    if device.own_control:
+        # Given no set point, Home Assistant's water heater would make one up.
+        entities["switch", "boost"] = sensor(
+            "Boost",
+            "preset",
+            command_topic=command("preset"),
+            payload_on="boost",
+            payload_off="none",
+        )
+        return entities
+    # Home Assistant's MQTT water heater has no away mode of its own.
+    entities["switch", "away"] = sensor("Away", "away", command_topic=command("away"))
     control = {
         "name": None,
         "temperature_unit": "C",

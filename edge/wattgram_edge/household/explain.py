@@ -96,6 +96,10 @@ class Explanation:
         match report.reason:
             case messages.OVERHEATED | messages.SENSOR_FAILED | messages.NO_RISE:
                 return ""
+            case messages.OVERRIDDEN:
+                return "No plan or peak event moves it until the override ends on its own panel."
+            case messages.PAUSED if settings and device.own_control:
+                return f"Holds back until {self._clock(settings.pause_s)}, but heats if {need}."
             case messages.PAUSED if settings and settings.pause_s and settings.mode != "off":
                 return f"Starts again at {self._clock(settings.pause_s)}."
             case messages.PAUSED:
@@ -144,6 +148,8 @@ class Explanation:
             when = f"Peak event now, until {self.clock_at(end)}."
         if event.left:
             return f"{when} You have left it, so this device runs as usual."
+        if device.overridden:
+            return f"{when} It takes no part while the heater's override is on."
         if device.kind not in ("water_heater", "thermostat"):
             return f"{when} This device waits if it can."
         if event.phase == "running":

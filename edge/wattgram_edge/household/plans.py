@@ -70,6 +70,8 @@ class Plans:
     async def set_away(self, id: Hashable, until: datetime) -> None:
         """`until` is on the home's clocks. The board ends the pause itself, gateway or none."""
         key, (board, settings) = self._household.key(id), await self._reach(id)
+        if board.report.flags & messages.NO_TEMPERATURE:
+            raise InputError("Only the heater can switch itself off: use its own vacation mode.")
         # The calendar's first and last years cannot be turned into a timestamp.
         until = until if 1970 < until.year < 9999 else datetime(1971, 1, 1)
         until_s = until.replace(tzinfo=zone_of(self._site)).timestamp()

@@ -115,7 +115,8 @@ class Usage:
             return
         self._outages.note(board, key, self._sampled, span_s, wh)
         row = UsageRow(self._hour_s, key, span_s, wh, marks=_mark(board))
-        if board.kind.is_thermal and report.reason != messages.SENSOR_FAILED:
+        sensed = report.reason != messages.SENSOR_FAILED
+        if board.kind.is_thermal and sensed and not report.flags & messages.NO_TEMPERATURE:
             shown_c = (report.upper_mc or report.temperature_mc) / 1000
             row = row._replace(sensed_s=span_s, degree_s=shown_c * span_s)
         steered = self._site.levers.board_program != messages.USE_THERMOSTAT

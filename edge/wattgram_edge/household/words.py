@@ -16,6 +16,7 @@ _REASONS = {
     messages.PAUSED: "paused",
     messages.FROST: "close to freezing, so heating at once",
     messages.HYGIENE: "weekly hygiene cycle",
+    messages.OVERRIDDEN: "the override on the heater is on, so it heats as it sees fit",
     messages.SHED: "off briefly, to steady the grid",
     messages.ABSORBING: "on briefly, to steady the grid",
     messages.LOW_FREQUENCY: "waiting for the grid to steady",
@@ -34,6 +35,14 @@ _FOR_A_STORE = {
     messages.PAUSED: "not in use",
     messages.THERMOSTAT: "following no program",
 }
+_FOR_OWN_CONTROL = {
+    messages.SENSOR_FAILED: "the heater gives no readings, so it is left to itself",
+    messages.OPTED_OUT: "hot water is running low, so it is not held back",
+    messages.SATISFIED: "full",
+    messages.PAUSED: "paused, as far as the heater allows",
+    messages.THERMOSTAT: "running on its own control",
+}
+_UNHEARD = "Look at the heater's panel for a fault. Call a technician if this lasts."
 _STOPPED = "It stays off for safety. Call a technician if this lasts."
 _ALARMS = {
     messages.WELDED: "Power flows while it is off. Switch it off at the breaker, and call a "
@@ -49,6 +58,8 @@ def reason(report: Report) -> str:
     if report.reason == messages.LOCKED and report.flags & messages.ON:
         return "finishing its shortest run"
     special = _WHEN_COOLING if report.flags & messages.COOLS else {}
+    if report.flags & messages.NO_TEMPERATURE:
+        special = _FOR_OWN_CONTROL
     if report.kind != messages.THERMAL:
         special = _FOR_A_STORE
     return special.get(report.reason) or _REASONS.get(report.reason, "for a reason unknown here")
@@ -57,4 +68,4 @@ def reason(report: Report) -> str:
 def alarms(report: Report) -> list[str]:
     stopped = report.kind == messages.THERMAL and report.reason < messages.LOCKED
     flagged = [sentence for flag, sentence in _ALARMS.items() if report.flags & flag]
-    return [_STOPPED] * stopped + flagged
+    return [_UNHEARD if report.flags & messages.NO_TEMPERATURE else _STOPPED] * stopped + flagged

@@ -57,6 +57,8 @@ def selftest(app: "Running") -> "Answer":
     checks.append(("gateway", app.linked, words.gateway(app)))
     sound = controller.reason >= messages.LOCKED
     _, why = words.reason(controller.reason)
+    if app.equipment:
+        why = dict(app.equipment.status()).get("why", why)
     checks.append(("control", sound, why))
     checks += [("problem", False, problem) for problem in words.problems(app)]
     passed = all(ok for _, ok, _ in checks)

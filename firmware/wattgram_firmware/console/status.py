@@ -7,6 +7,7 @@ from wattgram_firmware.console import words
 from wattgram_firmware.console.readable import degrees
 from wattgram_firmware.control.config import COOL
 from wattgram_protocols.link.compat import const
+from wattgram_protocols.link.messages import NO_TEMPERATURE
 
 # As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
@@ -20,12 +21,14 @@ def status(app: "Running") -> "Answer":
     state = controller.output.state
     word, why = words.reason(controller.reason)
     why = "%s because %s." % (("Off", "Heating", "Cooling")[state], why)
-    sensed = controller.safety.reading.left_ms
+    has_band = not controller.flags() & NO_TEMPERATURE
+    sensed = has_band and controller.safety.reading.left_ms
     upper_mc = controller.upper.temperature_mc if controller.upper else 0
     problems = words.problems(app)
     comfort, armed = controller.comfort, controller.relay.terms is not None
     band = [comfort.low_mc / 1000, comfort.high_mc / 1000]
     shift_c = (-comfort.shift_mc if controller.config.mode == COOL else comfort.shift_mc) / 1000
+    shift_c = shift_c if has_band else 0
     own = app.equipment.status() if app.equipment else ()
     why = dict(own).get("why", why)
     shown = tuple(pair for pair in own if pair[0] != "why") + (
@@ -49,7 +52,7 @@ def status(app: "Running") -> "Answer":
         why=why,
         temperature_c=controller.temperature_mc / 1000 if sensed else None,
         upper_c=upper_mc / 1000 or None,
-        band_c=band,
+        band_c=band if has_band else None,
         shift_c=shift_c,
         armed=armed,
         linked=app.linked,

@@ -1,6 +1,5 @@
 """The board's reasons, alarms and problems in words."""
 
-from wattgram_protocols.link import messages
 from wattgram_protocols.link.compat import const
 
 # As a constant, this lets MicroPython's compiler leave out the block below.
@@ -13,27 +12,29 @@ if TYPE_CHECKING:
 # The two parts of an entry.
 _WORD = const(0)
 _SENTENCE = const(1)
-# Each line starts with a name from `messages`, in lower case. That is the word for scripts.
-_REASONS = """overheated it is too hot
-sensor_failed the sensor gives no reading, or one that never moves
-no_rise heating gave no rise: check the probe
-locked a minimum on or off time is running, or starts_a_day is used up
-opted_out it opted out at a comfort bound
-satisfied it is as warm or cool as allowed
-boost a boost is running
-paused it is paused, or its mode is off
-frost it is close to freezing
-hygiene the hygiene cycle is running
-shed it shed load on low frequency
-absorbing the frequency is high
-low_frequency the frequency is too low to start
-packet a packet was granted
-waiting it is waiting for a packet
-thermostat it is acting as a plain thermostat"""
-_ALARMS = """welded Power flows while off: isolate it, check the contactor.
-dead_load No power flows while on: check the element.
-hygiene_missed The hygiene cycle could not hold 60 °C.
-upper_lost The upper probe is silent, stuck or far too cold, so the lower one guards comfort."""
+# Each line starts with a code from `messages`, then its name in lower case, which is the word for
+# scripts. A flashed board cannot look the names up: its bytecode leaves them out.
+_REASONS = """1 overheated it is too hot
+2 sensor_failed the sensor gives no reading, or one that never moves
+3 no_rise heating gave no rise: check the probe
+10 locked a minimum on or off time is running, or starts_a_day is used up
+20 opted_out it opted out at a comfort bound
+21 satisfied it is as warm or cool as allowed
+22 boost a boost is running
+23 paused it is paused, or its mode is off
+24 frost it is close to freezing
+25 hygiene the hygiene cycle is running
+26 overridden the heater's own override is on
+30 shed it shed load on low frequency
+31 absorbing the frequency is high
+32 low_frequency the frequency is too low to start
+40 packet a packet was granted
+41 waiting it is waiting for a packet
+50 thermostat it is acting as a plain thermostat"""
+_ALARMS = """16 welded Power flows while off: isolate it, check the contactor.
+32 dead_load No power flows while on: check the element.
+64 hygiene_missed The hygiene cycle could not hold 60 °C.
+256 upper_lost The upper probe is silent, stuck or far too cold, so the lower one guards comfort."""
 
 
 def _entries(table: str) -> "Iterator[tuple[int, list[str]]]":
@@ -42,8 +43,8 @@ def _entries(table: str) -> "Iterator[tuple[int, list[str]]]":
     while start < len(table):
         end = table.find("\n", start)
         end = len(table) if end < 0 else end
-        pair = table[start:end].split(" ", 1)
-        yield getattr(messages, pair[_WORD].upper()), pair
+        parts = table[start:end].split(" ", 2)
+        yield int(parts[0]), parts[1:]
         start = end + 1
 
 

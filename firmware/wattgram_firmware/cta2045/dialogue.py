@@ -2,6 +2,7 @@
 
 from wattgram_firmware.cta2045.link import Link
 from wattgram_protocols import cta2045
+from wattgram_protocols.cta2045 import commodities, duration_code, frame, information, pair
 from wattgram_protocols.link.compat import TICKS_MASK, TYPE_CHECKING, const
 
 if TYPE_CHECKING:
@@ -69,7 +70,6 @@ class Dialogue:
         self._opcode, self._command_ms = opcode, duration_s * 1000
         self._due |= _COMMAND
 
-    @property
     def obeyed(self) -> bool:
         """Whether the heater's state agrees with the command. An ACK proves nothing."""
         opcode, state = self._wanted(), self.state
@@ -90,7 +90,7 @@ class Dialogue:
         if self._job and not link.answer:
             # It is unplugged, or restarting. Either way it will have forgotten everything.
             self._due = _ALL
-        elif self._wait_ms and link.answer == cta2045.LINK_ACK and not self._due & _REPLY:
+        elif self._wait_ms and link.answer == cta2045.LINK_ACK:
             return
         # This leaves the lowest bit alone.
         job = self._job = self._due & -self._due
@@ -109,25 +109,25 @@ class Dialogue:
         if job == _REPLY:
             return self._reply
         if job == _BASIC:
-            return cta2045.frame(cta2045.BASIC)
+            return frame(cta2045.BASIC)
         if job == _INTERMEDIATE:
-            return cta2045.frame(cta2045.INTERMEDIATE)
+            return frame(cta2045.INTERMEDIATE)
         if job == _DATA_LINK:
-            return cta2045.frame(cta2045.DATA_LINK)
+            return frame(cta2045.DATA_LINK)
         if job == _LARGEST:
-            return cta2045.pair(cta2045.DATA_LINK, cta2045.ASK_LARGEST)
+            return pair(cta2045.DATA_LINK, cta2045.ASK_LARGEST)
         if job == _INFORMATION:
-            return cta2045.pair(cta2045.INTERMEDIATE, cta2045.INFORMATION, 1)
+            return pair(cta2045.INTERMEDIATE, cta2045.INFORMATION, 1)
         if job == _OUTSIDE:
-            return cta2045.pair(cta2045.BASIC, cta2045.OUTSIDE_LINK, int(self._linked))
+            return pair(cta2045.BASIC, cta2045.OUTSIDE_LINK, int(self._linked))
         if job == _STATE:
-            return cta2045.pair(cta2045.BASIC, cta2045.ASK_STATE)
+            return pair(cta2045.BASIC, cta2045.ASK_STATE)
         if job == _COMMODITIES:
-            return cta2045.pair(cta2045.INTERMEDIATE, cta2045.COMMODITIES)
+            return pair(cta2045.INTERMEDIATE, cta2045.COMMODITIES)
         self._due |= _STATE | _COMMODITIES
         opcode = self._sent = self._wanted()
-        code = 0 if opcode == cta2045.END_SHED else cta2045.duration_code(self._command_ms // 1000)
-        return cta2045.pair(cta2045.BASIC, opcode, code)
+        code = 0 if opcode == cta2045.END_SHED else duration_code(self._command_ms // 1000)
+        return pair(cta2045.BASIC, opcode, code)
 
     def _elapse(self, ms: int) -> None:
         self._wait_ms = max(0, self._wait_ms - ms)
@@ -146,7 +146,7 @@ class Dialogue:
         self._repeat_ms -= ms
         if self._repeat_ms <= 0:
             self._repeat_ms = _REPEAT_EVERY_MS
-            self._due |= _OUTSIDE if self.obeyed or self.override_ms else _OUTSIDE | _COMMAND
+            self._due |= _OUTSIDE if self.obeyed() or self.override_ms else _OUTSIDE | _COMMAND
 
     def _take(self, kind: int, payload: bytes) -> int:
         """Act on a frame from the heater, and return the link's answer to it."""
@@ -200,12 +200,12 @@ class Dialogue:
     def _take_reply(self, payload: bytes) -> None:
         if payload[0] == cta2045.INFORMATION:
             self._replied(_INFORMATION)
-            if found := cta2045.information(payload):
+            if found := information(payload):
                 vendor, _, model, _ = found
                 self.model = model or "vendor %04X" % vendor
         elif payload[0] == cta2045.COMMODITIES:
             self._replied(_COMMODITIES)
-            if records := cta2045.commodities(payload):
+            if records := commodities(payload):
                 self.power_w = _amount(records, cta2045.ELECTRICITY, 0)
                 self.capacity_wh = _amount(records, cta2045.CAPACITY, 1)
                 self.take_wh = _amount(records, cta2045.TAKE, 1)
@@ -218,8 +218,10 @@ class Dialogue:
             self._link.settle()
 
     def _answer(self, kind: int, opcode: int, value: int) -> None:
-        self._reply = cta2045.pair(kind, opcode, value)
-        self._due |= _REPLY
+        self._reply = pair(kind, opcode, value)
+        # It cannot wait behind the tries of a frame of our own, which is sent again afterwards.
+        self._due |= _REPLY | self._job
+        self._replied(self._job)
 
 
 def _amount(records: "dict[int, tuple[int, int]]", code: int, part: int) -> "int | None":

@@ -3,6 +3,7 @@
 from random import getrandbits
 
 from wattgram_protocols import cta2045
+from wattgram_protocols.cta2045 import Reader
 from wattgram_protocols.link.compat import TICKS_MASK, TYPE_CHECKING, const
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ class Link:
     def __init__(self, line: "Any", take: "Callable[[int, bytes], int]", now_ms: int) -> None:
         self.answer = 0
         self._line, self._take = line, take
-        self._reader = cta2045.Reader()
+        self._reader = Reader()
         self._chunk = bytearray(64)
         # When a byte last went either way.
         self._used_ms = now_ms

@@ -45,9 +45,12 @@ class Settings:
     ) -> None:
         self._path = "" if root is None else root + "settings.dat"
         self._room = room
-        self.rows = table.rows(room)
+        self.rows = self._all = table.rows(room)
         if equipment:
             self.rows = equipment.rows(self.rows)
+            # A setting that the equipment leaves out still has a value, which cannot be changed.
+            names = [row.name for row in self.rows]
+            self._all = self.rows + tuple([row for row in self._all if row.name not in names])
         self.problem = ""
         saved = {}
         try:
@@ -56,10 +59,10 @@ class Settings:
             if error.args[:1] != (_ENOENT,):
                 self.problem = "The settings file is damaged: using defaults."
         # The file may be from another kind of board, or from a release with wider ranges.
-        unfit = [r.name for r in self.rows if not table.fits(r, saved.get(r.name, r.default))]
+        unfit = [r.name for r in self._all if not table.fits(r, saved.get(r.name, r.default))]
         while True:
             self._saved = {name: saved[name] for name in saved if name not in unfit}
-            self._values = table.filled(self.rows, self._saved)
+            self._values = table.filled(self._all, self._saved)
             if table.probes_conflict(self._values):
                 unfit += _PROBES
             elif table.conflict(self._values):
@@ -70,7 +73,7 @@ class Settings:
             self.problem = "Unfit settings are ignored: %s." % ", ".join(unfit)
 
     def row(self, name: object) -> "Row":
-        for row in self.rows:
+        for row in self._all:
             if row.name == name:
                 return row
         # The message leaves the name out, because a mistyped line can put a secret there.
@@ -86,13 +89,15 @@ class Settings:
         """Check the values together and save them, or raise ValueError and change nothing."""
         for name in values:
             row = self.row(name)
+            if row not in self.rows and values[name] != self._values[name]:
+                raise ValueError("This board has no %s: the appliance sees to that." % name)
             if not table.fits(row, values[name]):
                 raise ValueError("%s takes %s." % (name, table.allowed(row)))
         saved: Values = {"format": _FORMAT}
         saved.update(self._saved)
         # Only the settings that depend on each other are worked out again. A second table of all
         # the settings would need a large free block of the heap.
-        tied = [row for row in self.rows if row.name in _TIED]
+        tied = [row for row in self._all if row.name in _TIED]
         before = self._values
         if self._room and values.get("mode", before["mode"]) != before["mode"]:
             change_mode(self.row("setpoint"), before, values["mode"], saved)
@@ -123,7 +128,7 @@ class Settings:
             _remove(self._path + ".new")
             _remove(self._path)
         self._saved, self.problem = {}, ""
-        for row in self.rows:
+        for row in self._all:
             self._values[row.name] = row.default
 
 

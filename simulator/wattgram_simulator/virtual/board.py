@@ -5,9 +5,10 @@ import os
 import secrets
 import select
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import wattgram_simulator
 from wattgram_protocols.errors import InputError
@@ -15,6 +16,9 @@ from wattgram_simulator.virtual._repl import RAW_SOFT_RESET, SOFT_RESET
 from wattgram_simulator.virtual.chip import Chip
 from wattgram_simulator.virtual.interpreter import find_micropython
 from wattgram_simulator.virtual.serial_port import SerialPort
+
+if TYPE_CHECKING:
+    from wattgram_simulator.virtual.heat_pump import VirtualHeatPump
 
 __all__ = ["VirtualBoard"]
 
@@ -48,16 +52,22 @@ class VirtualBoard:
             )
         if self.rs485 and not self.rs485.is_char_device():
             raise InputError(f"{self.rs485} is not a serial device: give --rs485 one that exists")
-        with self._claim() as board_id, SerialPort(self.port) as port:
+        with self._claim() as board_id, SerialPort(self.port) as port, ExitStack() as stack:
             (self.world / "port").write_text(os.fspath(self.port.readlink()))
-            advance = self._surroundings()
+            own_tank = self._surroundings()
+            heat_pump: VirtualHeatPump | None = None
             announce(board_id)
             typed = bytearray()
             status: int | None = None
             while not stopped():
                 if status not in (SOFT_RESET, RAW_SOFT_RESET):
                     typed.clear()
-                with closing(Chip(interpreter, self.heap_kb, self._boot(board_id, status))) as chip:
+                advance, line = own_tank, self.rs485
+                if self._is_module():
+                    heat_pump = heat_pump or stack.enter_context(closing(self._heat_pump()))
+                    advance, line = heat_pump.advance, heat_pump.device
+                boot = self._boot(board_id, status, line)
+                with closing(Chip(interpreter, self.heap_kb, boot)) as chip:
                     status = _serve(chip, port, typed, stopped, advance)
                 if status is not None and not chip.started and not stopped():
                     cause = chip.complaint.strip().rpartition("\n")[2] or f"status {status}"
@@ -75,7 +85,18 @@ class VirtualBoard:
 
         return VirtualTank(self.world, _START_TEMPERATURE_C).advance
 
-    def _boot(self, board_id: str, last_status: int | None) -> dict[str, object]:
+    def _is_module(self) -> bool:
+        """Whether it has been flashed as a CTA-2045 module, which is then given a heater."""
+        with suppress(OSError):
+            return (self.flash / "board.txt").read_bytes().strip() == b"pico-w-cta2045"
+        return False
+
+    def _heat_pump(self) -> "VirtualHeatPump":
+        from wattgram_simulator.virtual.heat_pump import VirtualHeatPump
+
+        return VirtualHeatPump(self.world, _START_TEMPERATURE_C)
+
+    def _boot(self, board_id: str, last_status: int | None, line: Path | None) -> dict[str, object]:
         return {
             "packages": str(Path(wattgram_simulator.__file__).resolve().parent.parent),
             "flash": str(self.flash.resolve()),
@@ -87,7 +108,7 @@ class VirtualBoard:
                 "hz": self.hz,
                 "probes": self.probes,
                 "temperature_c": _START_TEMPERATURE_C,
-                "rs485": self.rs485 and str(self.rs485.absolute()),
+                "rs485": line and str(line.absolute()),
             },
         }
 

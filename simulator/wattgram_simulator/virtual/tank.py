@@ -15,13 +15,13 @@ import numpy as np
 from wattgram_simulator.physics.layers import LayeredTanks
 from wattgram_simulator.physics.tanks import TankSpec
 
-__all__ = ["VirtualTank"]
+__all__ = ["SPEC", "VirtualTank"]
 
 _STEP_S = 0.2
 # A host that was suspended does not make up the lost time.
 _LONGEST_STEP_S = 2.0
 _SHOWER_L_MIN = 8
-_SPEC = TankSpec(
+SPEC = TankSpec(
     nodes=12,
     elements=2,
     power_spread=0,
@@ -35,9 +35,9 @@ _SPEC = TankSpec(
 class VirtualTank:
     """It keeps its heat through a power cut, as long as `world` lasts."""
 
-    def __init__(self, world: Path, start_c: float) -> None:
+    def __init__(self, world: Path, start_c: float, tanks: LayeredTanks | None = None) -> None:
         self._world = world
-        self._tanks = LayeredTanks(_SPEC, np.array([start_c]), np.random.default_rng(0))
+        self._tanks = tanks or LayeredTanks(SPEC, np.array([start_c]), np.random.default_rng(0))
         with suppress(KeyError, TypeError, ValueError):
             self._tanks.layers_c[:, 0] = self._read("tank")["layers_c"]
         # A shower that is in world.json already was taken before the power cut.
@@ -57,18 +57,26 @@ class VirtualTank:
         if (shower_l := _number(faults, "shower_l")) != self._shower_l:
             self._shower_l = shower_l
             self._shower(shower_l or 0)
-        powered = faults.get("mains") != "lost" and faults.get("element") != "dead"
-        heating = powered and self._read("seen").get("output") == "heat"
-        power_w = tanks.step(dt_s, np.array([float(heating)]), np.zeros(1))
+        power_w = tanks.step(dt_s, np.array([float(self._supply(faults))]), np.zeros(1))
         state = {
             "lower_c": tanks.lower_c[0],
             "upper_c": tanks.upper_c[0],
             "power_w": round(power_w[0]),
             "layers_c": tanks.layers_c[:, 0].round(3).tolist(),
+            **self._shown(),
         }
         with suppress(OSError):
             (self._world / "tank.new").write_text(json.dumps(state))
             (self._world / "tank.new").replace(self._world / "tank.json")
+
+    def _supply(self, faults: dict[str, Any]) -> bool:
+        """Whether the heater has the mains."""
+        powered = faults.get("mains") != "lost" and faults.get("element") != "dead"
+        return powered and self._read("seen").get("output") == "heat"
+
+    def _shown(self) -> dict[str, Any]:
+        """More for tank.json."""
+        return {}
 
     def _shower(self, litres: float) -> None:
         """All at once, so that nobody has to wait for it."""

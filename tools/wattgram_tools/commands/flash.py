@@ -12,7 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--board",
         required=True,
         metavar="NAME",
-        help="pico-w-water-heater, pico-w-thermostat or sonoff-thr316",
+        help="such as pico-w-water-heater: see docs/boards.md",
     )
     add(
         "--image",

@@ -12,7 +12,7 @@ from wattgram_tools import site_options, wifi_password
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--board", metavar="NAME", help="pico-w-water-heater, pico-w-thermostat or sonoff-thr316")
+    add("--board", metavar="NAME", help="such as pico-w-water-heater: see docs/boards.md")
     site_options.add(parser)
     add("--port", metavar="PATH", help="the serial port (default: find it)")
     add("--image", type=Path, metavar="FILE", help="MicroPython, for a board that lacks it")

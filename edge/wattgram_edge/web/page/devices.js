@@ -152,7 +152,7 @@ class Card {
   }
 
   show(device, unit, state) {
-    const { settings, hot_water } = (this.device = device);
+    const { settings, hot_water, own_control } = (this.device = device);
     if (unit !== this.unit) this.part(".setting input").value = "";
     this.unit = unit;
     this.root.classList.toggle("on", device.on);
@@ -161,11 +161,11 @@ class Card {
     write(this.part(".state"), !device.online ? "Offline" : device.on ? `On, ${kw(device.power_kw)}` : "Off");
     let level = device.online ? "No reading" : "–";
     if (device.temperature_c !== null) level = degrees(device.temperature_c, unit);
-    if (device.charge_pct !== null) level = `${device.charge_pct.toFixed(0)} %`;
+    if (device.charge_pct !== null) level = `${device.charge_pct.toFixed(0)} %${own_control ? " full" : ""}`;
     write(this.part(".level"), hot_water ? hotWater(hot_water) : level);
-    this.part("meter").hidden = !hot_water;
-    this.part("meter").value = hot_water?.percent ?? 0;
-    write(this.part(".measures"), hot_water ? measures(device, unit) : "");
+    this.part("meter").hidden = !hot_water && !(own_control && device.charge_pct !== null);
+    this.part("meter").value = hot_water?.percent ?? device.charge_pct ?? 0;
+    write(this.part(".measures"), hot_water ? measures(device, unit) : own_control ? "Its temperature is set on the heater itself." : "");
     write(this.part(".reason"), `${device.reason[0].toUpperCase()}${device.reason.slice(1)}.`);
     const step = device.next_step;
     write(this.part(".next"), `${device.next ?? ""}${step ? ` Next on the schedule: ${degrees(step.set_c, unit)} at ${step.at}.` : ""}`);
@@ -176,13 +176,17 @@ class Card {
     this.part(".hygiene").hidden = !device.hygiene;
     write(this.part(".hygiene"), device.hygiene ? `Hygiene cycle at ${degrees(HYGIENE_C, unit)}. ${device.hygiene}` : "");
     const alarms = [...device.alarms];
-    if (device.kind === "water_heater" && settings?.set_c < LEGIONELLA_C) {
+    if (device.kind === "water_heater" && !own_control && settings?.set_c < LEGIONELLA_C) {
       const cycle = device.hygiene ? "" : ", and this tank has no hygiene cycle";
       alarms.push(`Legionella can grow in water that is kept below ${degrees(LEGIONELLA_C, unit)}${cycle}.`);
     }
     write(this.part(".alarm"), alarms.join(" "));
-    this.part(".wishes").hidden = !settings;
-    this.part(".plans").hidden = this.part(".absence").hidden = !(settings && device.week);
+    // Nothing that is asked here reaches a heater that is overridden or silent.
+    const heeds = settings && !(own_control && (device.overridden || device.charge_pct === null));
+    this.part(".wishes").hidden = !heeds;
+    this.part(".plans").hidden = !(heeds && device.week);
+    this.part(".absence").hidden = !(settings && device.week) || own_control;
+    this.part(".setting").hidden = this.part(".subject [value=temperature_c]").hidden = own_control;
     if (settings) this.showSettings(device, unit);
     if (settings && device.week) this.week.show(device, unit);
     this.part(".link").hidden = !device.household;
@@ -194,7 +198,7 @@ class Card {
   }
 
   showSettings({ settings, away_until, next_step }, unit) {
-    write(this.part(".set"), degrees(settings.set_c, unit));
+    write(this.part(".set"), settings.set_c === null ? "" : degrees(settings.set_c, unit));
     this.part(".setting input").placeholder = unit.name;
     let wish = next_step?.overruled ? `Set by hand until ${next_step.at}.` : "";
     if (settings.boost_s) wish = `Boost: ${span(settings.boost_s)} left.`;

@@ -61,7 +61,7 @@ class UART:
     def __init__(self, id: int, baudrate: int, rx: "Any", tx: "Any" = None, **_: int) -> None:
         wiring = id, tx and tx.id, rx.id
         self._probe_ms = time.ticks_ms() if rx.id == world.wired("probe") else 0
-        line = world.wired("rs485")
+        line = world.line()
         self._meter = wiring == world.wired("meter") and baudrate == 4800
         self._enable = line[3] if line and wiring == line[:3] and self._device else None
         self._received = bytearray(32 if self._meter else 320)

@@ -60,7 +60,7 @@ class Pin:
         if world.levels.get(self.id) != level:
             world.advance()
             world.levels[self.id] = int(level)
-            line = world.wired("rs485")
+            line = world.line()
             if not line or self.id != line[3]:
                 world.show()
         return None

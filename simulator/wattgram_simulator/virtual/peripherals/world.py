@@ -68,7 +68,7 @@ class World:
         self.advance()
         faults = self.faults = self._read("world")
         self.millihertz = round(self._number("hz", self.options.get("hz") or 60) * 1000)
-        if self.probes() == 2 and not self.wired("room"):
+        if self.wired("socket") or self.probes() == 2 and not self.wired("room"):
             self._tank = self._read("tank") or self._tank
         if self._tank:
             self.temperature_mc = round(self._tank["lower_c"] * 1000)
@@ -90,6 +90,10 @@ class World:
 
     def wired(self, part: str) -> "Any":
         return getattr(self.pins, part, None)
+
+    def line(self) -> "Any":
+        """The pins of the RS-485 transceiver, whether it leads to a gateway or to a heater."""
+        return self.wired("rs485") or self.wired("socket")
 
     def high(self, part: str) -> bool:
         return self.levels.get(self.wired(part)) == 1

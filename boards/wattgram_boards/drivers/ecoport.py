@@ -1,0 +1,39 @@
+"""A water heater's CTA-2045 socket, which is sold as EcoPort, behind an RS-485 transceiver."""
+
+import time
+
+from machine import UART, Pin
+
+from wattgram_firmware.cta2045.module import Module
+from wattgram_protocols.cta2045 import BAUD
+from wattgram_protocols.link.compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from wattgram_boards.pinmaps import PinMap
+
+
+class EcoPort(Module):
+    """It is its module's line too."""
+
+    def __init__(self, pins: "PinMap") -> None:
+        assert pins.socket
+        unit, tx, rx, enable = pins.socket
+        self._enable = Pin(enable, Pin.OUT, value=0)
+        # The transceiver lets RX float while it sends.
+        receive = Pin(rx, Pin.IN, Pin.PULL_UP)
+        self._uart = UART(unit, baudrate=BAUD, tx=Pin(tx), rx=receive, rxbuf=512, timeout=0)
+        super().__init__(self)
+
+    def readinto(self, buffer: bytearray) -> int | None:
+        # Asking only for what has come keeps the UART from waiting for more.
+        waiting = min(self._uart.any(), len(buffer))
+        return self._uart.readinto(buffer, waiting) if waiting else None
+
+    def write(self, data: bytes) -> None:
+        """Waits out the frame, 5 ms at most. A timer could free the line too late for an answer."""
+        try:
+            self._enable.value(1)
+            self._uart.write(data)
+            time.sleep_ms(len(data) * 10000 // BAUD + 1)
+        finally:
+            self._enable.value(0)
