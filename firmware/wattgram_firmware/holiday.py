@@ -5,8 +5,10 @@ A board has no calendar. It saves the time that is left, and takes that up again
 
 import os
 
-from wattgram_firmware.control.occupant import Occupant
-from wattgram_protocols.link.compat import const
+from wattgram_protocols.link.compat import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from wattgram_firmware.control.occupant import Occupant
 
 _SOONEST_S = const(60)
 _HOURLY_S = const(3600)
@@ -16,7 +18,7 @@ _WRITES_A_DAY = const(96)
 
 
 class Holiday:
-    def __init__(self, root: str, occupant: Occupant) -> None:
+    def __init__(self, root: str, occupant: "Occupant") -> None:
         self._path = root + "pause.txt"
         self._occupant = occupant
         self._day = self._writes = 0

@@ -10,7 +10,7 @@ import os
 import re
 import signal
 import socket
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from pathlib import Path
 
 import pytest
@@ -20,6 +20,7 @@ from support.shared_bus import SharedBus
 from support.virtual_board import VirtualBoard
 from wattgram_edge.gateway.rs485 import Bus, BusConfig
 from wattgram_edge.household.wishes import Wishes
+from wattgram_simulator.virtual.heat_pump import VirtualHeatPump
 from wattgram_simulator.virtual.interpreter import find_micropython
 
 HERE = Path(__file__).parent
@@ -134,6 +135,47 @@ def test_it_all_fits_and_idle_turns_allocate_nothing(tmp_path, link):
     assert figures["allocated"] == 0
     assert figures["free"] >= RESERVE
     assert figures["least"] >= BUSY_RESERVE[link]
+
+
+@pytest.mark.slow
+@pytest.mark.waits
+@pytest.mark.usefixtures("micropython")
+def test_a_cta2045_module_fits_too(tmp_path):
+    async def serve(heater):
+        while True:
+            heater.advance()
+            await asyncio.sleep(0.01)
+
+    async def scenario(heater):
+        async with AsyncExitStack() as stack, asyncio.timeout(180):
+            share = await install(tmp_path, heater.device, "pico-w-cta2045")
+            stack.callback(asyncio.create_task(serve(heater)).cancel)
+            site = await stack.enter_async_context(admin_site(tmp_path))
+            await site.gateway.boards.enrol(BOARD_ID, KEY, "Flat 2")
+            board = await stack.enter_async_context(running(tmp_path, HEAP + share, heater.device))
+            settings = {"ssid": "Home", "gateway": "127.0.0.1", "port": site.gateway.address[1]}
+            await ask(board, "status")
+            board.stdin.write(f"load {json.dumps(settings | {'key': KEY.hex()})}\r".encode())
+            assert (await answer(board))["ok"]
+            while not (await ask(board, "selftest"))["passed"]:
+                await asyncio.sleep(0.5)
+            for line in "status", "get", "help", *(f"set name Flat {n}" for n in range(12)):
+                await ask(board, line)
+            await Wishes(site.gateway.boards, patience_s=20).ask(BOARD_ID, boost_s=600)
+            await site.ask("settings_set", board=BOARD_ID.hex(), settings={"flexible": "90"})
+            board.stdin.write(b"setup\rFlat 2\rcancel\r")
+            assert "error" not in [each["what"] for each in (await ask(board, "events"))["events"]]
+            board.stdin.write(b"set volume_l 200\r")
+            return share, await answer(board)
+
+    with closing(VirtualHeatPump(tmp_path / "world", 45.0)) as heater:
+        share, figures = asyncio.run(scenario(heater))
+    print(
+        f"firmware {figures['used'] - share} B, free {figures['free']} B, least {figures['least']}"
+    )
+    assert figures["allocated"] == 0
+    assert figures["free"] >= RESERVE
+    assert figures["least"] >= BUSY_RESERVE["wifi"]
 
 
 @pytest.mark.slow

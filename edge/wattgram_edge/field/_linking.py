@@ -55,14 +55,7 @@ _GUESTS = (
     "wattgram_boards.drivers.ecoport",
     "wattgram_firmware.control.heat_pump_room",
     "wattgram_firmware.control.sg_ready",
-)
-# Their constants are put in at each use, and the names are left out.
-_FOLDED = (
-    "wattgram_firmware.control.heat_pump_tank",
-    "wattgram_protocols.cta2045",
-    "wattgram_protocols.link.messages",
-    "wattgram_protocols.link.updates",
-    "wattgram_protocols.link.wishes",
+    "wattgram_firmware.control.upper",
 )
 _COMPILE_TIME = ("const", "TYPE_CHECKING", "TICKS_MASK")
 
@@ -70,8 +63,9 @@ _COMPILE_TIME = ("const", "TYPE_CHECKING", "TICKS_MASK")
 def link(sources: dict[str, str]) -> dict[str, str]:
     """Both are texts by path."""
     trees = {path[:-3].replace("/", "."): _parse(path, text) for path, text in sources.items()}
-    for module in {*_FOLDED} & {*trees}:
-        _fold(module, trees)
+    imports = {name: _imports(tree) for name, tree in trees.items()}
+    for module in trees:
+        _fold(module, trees, [trees[name] for name in trees if module in imports[name]])
     for host in _HOSTS:
         if host in trees:
             _join(host, trees)
@@ -124,25 +118,28 @@ class _RunTime(ast.NodeTransformer):
         return node if node.names else None
 
 
-def _fold(module: str, trees: dict[str, ast.Module]) -> None:
+def _fold(module: str, trees: dict[str, ast.Module], users: list[ast.Module]) -> None:
+    """Put in a module's public constants at each use, and leave their names out."""
     values, kept = {}, []
     for node in trees[module].body:
         match node:
             case ast.Assign(
                 [ast.Name(name)], ast.Call(ast.Name("const"), [ast.Constant() as value])
-            ):
+            ) if name[0] != "_":
                 values[name] = value
             case _:
                 kept.append(node)
+    if not values:
+        return
     trees[module].body = kept
     _Folder(module, values, {*values}).visit(trees[module])
-    for name in {*trees} - {module}:
-        _Folder(module, values, set()).visit(trees[name])
+    package, _, short = module.rpartition(".")
+    for tree in users:
+        _Folder(module, values, set()).visit(tree)
         # An import that nothing needs any more would keep the module loaded, and apart.
-        package, _, short = module.rpartition(".")
-        if not any(isinstance(n, ast.Name) and n.id == short for n in ast.walk(trees[name])):
-            needless = f"from {package} import {short}"
-            trees[name].body = [n for n in trees[name].body if ast.unparse(n) != needless]
+        if not any(isinstance(node, ast.Name) and node.id == short for node in ast.walk(tree)):
+            needless = ast.dump(ast.ImportFrom(package, [ast.alias(short)], 0))
+            tree.body = [node for node in tree.body if ast.dump(node) != needless]
 
 
 class _Folder(ast.NodeTransformer):
@@ -162,7 +159,8 @@ class _Folder(ast.NodeTransformer):
         return node if node.names else None
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        if ast.unparse(node.value) == self._short and node.attr in self._values:
+        owner = node.value.id if isinstance(node.value, ast.Name) else None
+        if owner == self._short and node.attr in self._values:
             return self._values[node.attr]
         return self.generic_visit(node)
 

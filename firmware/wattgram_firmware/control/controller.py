@@ -20,13 +20,14 @@ from wattgram_firmware.control.reporter import Reporter
 from wattgram_firmware.control.safety import Safety
 from wattgram_firmware.control.timer import Timer, time_left
 from wattgram_firmware.control.trigger import Trigger
-from wattgram_firmware.control.upper import Upper
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.compat import TICKS_MASK, TYPE_CHECKING, const
 from wattgram_protocols.link.messages import Order, Report
 
 if TYPE_CHECKING:
     from collections.abc import Callable
+
+    from wattgram_firmware.control.upper import Upper
 
 READING_VALID_MS = const(20000)
 NO_READING = const(-273150)
@@ -44,6 +45,13 @@ _LONGEST_TURN_MS = const(1800000)
 # Added to a reason when its rule wants the load on.
 _ON = const(128)
 _BY_PACKETS = (messages.USE_PACKETS, messages.USE_BIDS)
+
+
+def _upper(bits: int) -> "Upper":
+    """Only a board with two probes has this class in its heap."""
+    from wattgram_firmware.control.upper import Upper
+
+    return Upper(bits)
 
 
 class Controller:
@@ -70,7 +78,7 @@ class Controller:
         self.reporter = Reporter(random_bits)
         self.trigger = Trigger(random_bits)
         self.recorder: Recorder | None = None
-        self.upper = Upper(random_bits(10)) if config.probes > 1 else None
+        self.upper = _upper(random_bits(10)) if config.probes > 1 else None
         self.reason = messages.SENSOR_FAILED
         self.temperature_mc = NO_READING
         self.wake_ms = 0
@@ -117,7 +125,7 @@ class Controller:
         self.config = config
         self.own_band = None
         self.automaton.request_s = config.request_s
-        self.upper = (self.upper or Upper(self.random_bits(10))) if config.probes > 1 else None
+        self.upper = (self.upper or _upper(self.random_bits(10))) if config.probes > 1 else None
         self.safety.upper_mc = 0
         self._place_band()
         if self.temperature_mc != NO_READING:
@@ -377,7 +385,7 @@ class Controller:
             return messages.PACKET | _ON if automaton.packet else messages.WAITING
         return messages.THERMOSTAT | _ON if self.calling else messages.THERMOSTAT
 
-    def _opts_out_by_two_probes(self, upper: Upper) -> bool:
+    def _opts_out_by_two_probes(self, upper: "Upper") -> bool:
         if not (upper.temperature_mc and self.config.mode == HEAT):
             return self.comfort.opted_out
         # A gateway's threshold can switch the thermostat off again and again. While one is set, the

@@ -57,6 +57,8 @@ def test_a_workbook_keeps_its_numbers_whole(tmp_path):
         ("name,setpoint\nA,60", "mixing_valve"),
         ("name,board\nA,pico", "give its board"),
         ("name,board,address\nA,sonoff-thr316,1", "no RS-485"),
+        ("name,board,address\nA,pico-w-cta2045,1", "no RS-485"),
+        ("name,board,setpoint\nA,pico-w-cta2045,50", "has no setpoint"),
         ("name,board,volume_l\nA,pico-w-thermostat,200", "has no volume_l"),
     ],
 )
