@@ -171,10 +171,11 @@ class HeatPumpRoom(Controller):
             return
         room_mc = self.temperature_mc
         cold_mc = self._backup_mc - (_SPARED_MC if self._sparing.left_ms else 0)
-        if self._settling.left_ms or self.backup or room_mc > self._best_mc:
-            self._best_mc = room_mc
-        if self._settling.left_ms or self.backup or room_mc >= self._mark_mc + _TRIAL_MC:
+        if self._settling.left_ms or self.backup:
+            self._best_mc = self._mark_mc = room_mc
+        elif room_mc >= self._mark_mc + _TRIAL_MC:
             self._mark_mc, self._gaining.left_ms = room_mc, _GAIN_MS
+        self._best_mc = max(self._best_mc, room_mc)
         if self.occupant.freezing or not self.backup_w:
             wanted = self.backup_w > 0
         elif not ruling & _ON or self.config.mode != HEAT:
@@ -186,6 +187,7 @@ class HeatPumpRoom(Controller):
             wanted = failed and room_mc <= cold_mc
         if wanted != self.backup and not self._backup_lock.left_ms:
             self.backup, self._backup_lock.left_ms = wanted, _BACKUP_MS
+            self._gaining.left_ms = _GAIN_MS
             self.reporter.news = True
 
     def _switched(self, reason: int) -> None:
@@ -195,7 +197,7 @@ class HeatPumpRoom(Controller):
         heats = self.output.state == HEAT and self.backup_w > 0
         self.backup = heats and (self._backup_only or self.occupant.freezing)
         self._settling.left_ms = _SETTLE_MS if heats else 0
-        self._gaining.left_ms = _GAIN_MS if heats else 0
+        self._gaining.left_ms = _SETTLE_MS + _GAIN_MS if heats else 0
         self._best_mc = self._mark_mc = self.temperature_mc
         self._changeover.left_ms = _CHANGEOVER_MS if self.choice == AUTO else 0
 
