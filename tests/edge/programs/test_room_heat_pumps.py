@@ -19,7 +19,7 @@ SG_READY = idle(**ROOM, flags=m.SG_READY, less_mc=1000, more_mc=1000, storage_wh
 EVENING = {"per_kwh": 0.1, "periods": [{"per_kwh": 0.3, "from": "17:00", "to": "21:00"}]}
 
 
-def site(program="pem"):
+def site(program="packets"):
     return Site(PacketPolicy(heartbeat_s=600), None, Random(0), None, ProgramConfig(name=program))
 
 
