@@ -39,7 +39,7 @@ def status(board):
 
 @asynccontextmanager
 async def installed(folder, name, answers):
-    with Mosquitto(folder) as broker, VirtualBoard(folder, name) as board:
+    with Mosquitto() as broker, VirtualBoard(folder, name) as board:
         config = gateway_config(folder, broker.url, home_assistant={})
         async with listening(broker.port, "#") as listener, Gateway(config) as gateway:
 

@@ -7,6 +7,7 @@ from wattgram_edge.field.flash import PLATFORMS
 from wattgram_firmware.console.values import parse
 from wattgram_firmware.cta2045.module import Module
 from wattgram_firmware.settings import table
+from wattgram_firmware.settings.heat_pumps import sg_ready_rows, thermostat_rows
 from wattgram_firmware.settings.store import Settings
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.files.lists import read_list
@@ -15,8 +16,9 @@ __all__ = ["Job", "read_building"]
 
 # Secrets do not belong in a list, and enrolment sets the link.
 _NOT_LISTED = ("key", "link", "ssid", "password", "gateway", "port", "next_ssid", "next_password")
-_SETTINGS = [row.name for row in table.rows(room=False) if row.name not in _NOT_LISTED]
-_ROOM_BOARDS = ("pico-w-thermostat",)
+_OWN_ROWS = {"pico-w-heat-pump": thermostat_rows, "pico-w-sg-ready": sg_ready_rows}
+_SETTINGS = [row.name for row in thermostat_rows(table.rows(False)) if row.name not in _NOT_LISTED]
+_ROOM_BOARDS = ("pico-w-thermostat", *_OWN_ROWS)
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,8 @@ def _check(job: Job) -> Settings:
     if job.is_wired and (job.is_module or not job.is_isolated):
         raise ValueError(f"a {job.board} has no RS-485: leave its address empty")
     settings = Settings(None, job.board in _ROOM_BOARDS, Module(None) if job.is_module else None)
+    if job.board in _OWN_ROWS:
+        settings.rows = _OWN_ROWS[job.board](settings.rows)
     rows = {row.name: row for row in settings.rows}
     values = {}
     for name, text in job.settings.items():

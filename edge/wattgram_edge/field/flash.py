@@ -18,6 +18,8 @@ PLATFORMS = {
     "pico-w-water-heater": "rp2",
     "pico-w-cta2045": "rp2",
     "pico-w-thermostat": "rp2",
+    "pico-w-heat-pump": "rp2",
+    "pico-w-sg-ready": "rp2",
     "sonoff-thr316": "esp32",
 }
 """The MicroPython port that each board needs."""

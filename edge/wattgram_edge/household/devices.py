@@ -62,6 +62,7 @@ class Settings(BaseModel):
     """A schedule's set point, which `set_c` then is, or 0. None if the board cannot hold one."""
     hygiene_in_s: int | None = None
     hygiene_ago_s: int | None = None
+    fan: str | None = None
 
 
 class Device(BaseModel):
@@ -83,6 +84,10 @@ class Device(BaseModel):
     """A heater that keeps its own temperature, and tells only its charge."""
     overridden: bool = False
     """The occupant has told such a heater, on its own panel, to ignore commands."""
+    backup: bool = False
+    """Whether a heat pump's resistance heat is on."""
+    sg_ready: Literal["Blocked", "Normal", "Boosted"] | None = None
+    """What such a heat pump is being told. Whether it runs is not known."""
     upper_c: float | None = None
     hot_water: HotWater | None = None
     energy_kwh: float = 0.0
@@ -98,7 +103,8 @@ class Change(BaseModel):
     model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, frozen=True)
 
     set_c: float | None = Field(default=None, ge=-100, le=200)
-    mode: Literal["off", "heat", "cool"] | None = None
+    mode: Literal["off", "heat", "cool", "auto", "emergency"] | None = None
+    fan: Literal["auto", "on"] | None = None
     boost_s: int | None = None
     pause_s: int | None = None
     resume: bool = False
@@ -166,6 +172,10 @@ class Household:
         report = board.report
         device.online, device.on = True, bool(report.flags & messages.ON)
         device.cools = bool(report.flags & messages.COOLS)
+        device.backup = bool(report.flags & messages.BACKUP)
+        if report.flags & messages.SG_READY:
+            blocked = report.flags & messages.BLOCKED
+            device.sg_ready = "Blocked" if blocked else "Boosted" if device.on else "Normal"
         device.power_kw = report.power_w / 1000
         device.reason, device.alarms = words.reason(report), words.alarms(report)
         level = None if report.reason == messages.SENSOR_FAILED else report.temperature_mc / 1000
@@ -186,7 +196,11 @@ class Household:
                 settings.set_c = settings.saved_mc = None
             if settings:
                 device.kind = "thermostat" if "cool" in settings.modes else "water_heater"
-                if settings.mode == "off" and report.reason == messages.PAUSED:
+                if (
+                    settings.mode == "off"
+                    and report.reason == messages.PAUSED
+                    and not device.sg_ready
+                ):
                     device.reason = "switched off, but for frost protection"
         return device
 
@@ -221,6 +235,7 @@ class Household:
                 board_id,
                 set_mc=None if change.set_c is None else round(change.set_c * 1000),
                 mode=change.mode,
+                fan=change.fan,
                 boost_s=change.boost_s,
                 pause_s=change.pause_s,
                 resume=change.resume,
@@ -303,6 +318,7 @@ def _settings(outcome: Outcome, gone_s: int) -> Settings:
         boost_s=max(0, outcome.boost_s - gone_s),
         pause_s=max(0, outcome.pause_s - gone_s),
         saved_mc=outcome.set_mc,
+        fan=outcome.fan,
         held_mc=outcome.held_mc,
         hygiene_in_s=None if outcome.hygiene_in_s < 0 else max(0, outcome.hygiene_in_s - gone_s),
         hygiene_ago_s=None if outcome.hygiene_ago_s < 0 else outcome.hygiene_ago_s + gone_s,

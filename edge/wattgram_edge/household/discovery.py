@@ -7,10 +7,21 @@ import re
 from wattgram_edge.household.devices import Device
 from wattgram_protocols.mqtt import topics
 
-__all__ = ["BOOST_MODE", "NORMAL_MODE", "configs", "config_topics", "slug", "state"]
+__all__ = [
+    "BOOST_MODE",
+    "CHANGEOVER_MODE",
+    "NORMAL_MODE",
+    "configs",
+    "config_topics",
+    "slug",
+    "state",
+]
 
 # A water heater's modes have to be ones that Home Assistant knows.
 NORMAL_MODE, BOOST_MODE = "eco", "high_demand"
+# Its climate has no mode for emergency heat, which is a switch.
+CHANGEOVER_MODE = "heat_cool"
+_CLIMATE_MODES = {"auto": CHANGEOVER_MODE, "emergency": "heat"}
 # A longer pause counts as being away.
 _AWAY_S = 86_400
 _ENTITIES = (
@@ -19,6 +30,8 @@ _ENTITIES = (
     ("switch", "pause"),
     ("switch", "away"),
     ("switch", "boost"),
+    ("switch", "emergency"),
+    ("binary_sensor", "backup"),
     ("switch", "event"),
     ("sensor", "event_start"),
     ("sensor", "event_end"),
@@ -87,7 +100,7 @@ def state(device: Device) -> bytes:
     # Home Assistant reads a null as "unknown", and logs a warning for a missing field.
     fields |= dict.fromkeys(("set_c", "mode", "action", "preset", "pause", "away"))
     if settings:
-        mode = settings.mode
+        mode = _CLIMATE_MODES.get(settings.mode, settings.mode)
         if device.kind == "water_heater" and mode != "off":
             mode = BOOST_MODE if settings.boost_s else NORMAL_MODE
         running = "cooling" if device.cools else "heating"
@@ -100,6 +113,11 @@ def state(device: Device) -> bytes:
             "away": "ON" if away else "OFF",
             "pause": "ON" if settings.pause_s else "OFF",
         }
+        if device.sg_ready:
+            fields["action"] = None
+        if settings.fan:
+            fields["fan"], fields["backup"] = settings.fan, "ON" if device.backup else "OFF"
+            fields["emergency"] = "ON" if settings.mode == "emergency" else "OFF"
     return json.dumps(fields).encode()
 
 
@@ -194,8 +212,15 @@ def _entities(site: str, key: str, device: Device) -> dict[tuple[str, str], dict
             "power_command_topic": command("power"),
         }
     else:
+        if settings.fan:
+            control["fan_modes"], control["fan_mode_command_topic"] = ["auto", "on"], command("fan")
+            control |= shown("fan_mode_state_topic", "fan_mode_state_template", "fan")
+            entities["binary_sensor", "backup"] = sensor("Backup heat", "backup")
+            entities["switch", "emergency"] = sensor(
+                "Emergency heat", "emergency", command_topic=command("emergency")
+            )
         entities["climate", "control"] = control | {
-            "modes": settings.modes,
+            "modes": list(dict.fromkeys(_CLIMATE_MODES.get(m, m) for m in settings.modes)),
             "temp_step": 0.5,
             "preset_modes": ["boost", "away"],
             "preset_mode_command_topic": command("preset"),

@@ -17,6 +17,7 @@ from wattgram_edge.service.clock import Now
 from wattgram_protocols.link import messages
 
 _DAY_S = 86_400
+_AS_THERMOSTAT = (messages.THERMOSTAT, messages.OPTED_OUT, messages.SATISFIED)
 _BY_RELAY = (messages.SHED, messages.ABSORBING, messages.LOW_FREQUENCY)
 
 
@@ -90,6 +91,14 @@ class Explanation:
         if not board.kind.is_thermal:
             return ""
         report, settings = board.report, device.settings
+        if device.sg_ready:
+            if report.reason == messages.PAUSED:
+                return "It gets no advice until you resume. Only its own panel can switch it off."
+            return "It is blocked only while the room is comfortable, three times a day at most."
+        if report.flags & messages.CANNOT_WAIT and report.reason in _AS_THERMOSTAT:
+            if settings and settings.mode == "emergency":
+                return "The compressor stays off until you choose another mode."
+            return "Until the heat pump has heat to spare, no event or setback holds it back."
         runs = "Cools" if device.cools else "Heats"
         tank = board.kind is Kind.WATER_HEATER
         need = "the hot water runs low" if tank else "it reaches the edge of your comfort range"
@@ -150,6 +159,8 @@ class Explanation:
             return f"{when} You have left it, so this device runs as usual."
         if device.overridden:
             return f"{when} It takes no part while the heater's override is on."
+        if device.sg_ready:
+            return f"{when} It is blocked for up to two hours of it, as far as comfort allows."
         if device.kind not in ("water_heater", "thermostat"):
             return f"{when} This device waits if it can."
         if event.phase == "running":

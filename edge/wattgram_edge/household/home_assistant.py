@@ -139,6 +139,12 @@ class HomeAssistant:
                     return [Change(set_c=float(text))]
             case "mode", "off" | "heat" | "cool":
                 return [Change.model_validate({"mode": text})]
+            case "mode", discovery.CHANGEOVER_MODE:
+                return [Change(mode="auto")]
+            case "emergency", "ON" | "OFF":
+                return [Change(mode="emergency" if text == "ON" else "heat")]
+            case "fan", "auto" | "on":
+                return [Change.model_validate({"fan": text})]
             case "mode", discovery.NORMAL_MODE:
                 return [Change(mode="heat"), resume]
             case "mode", discovery.BOOST_MODE:

@@ -72,6 +72,8 @@ class Plans:
         key, (board, settings) = self._household.key(id), await self._reach(id)
         if board.report.flags & messages.NO_TEMPERATURE:
             raise InputError("Only the heater can switch itself off: use its own vacation mode.")
+        if board.report.flags & messages.SG_READY:
+            raise InputError("Only the heat pump can turn itself down: use its own holiday mode.")
         # The calendar's first and last years cannot be turned into a timestamp.
         until = until if 1970 < until.year < 9999 else datetime(1971, 1, 1)
         until_s = until.replace(tzinfo=zone_of(self._site)).timestamp()
@@ -189,6 +191,8 @@ class Plans:
         mode, weeks = settings.mode, dict(self.of(key).set_points)
         if mode == "off":
             raise InputError("It is switched off. A schedule is for heating, or for cooling.")
+        if board.report.flags & messages.SG_READY and steps:
+            raise InputError("The heat pump keeps its own temperature: set its own schedule.")
         if settings.held_mc is None and steps:
             raise InputError("This thermostat needs a firmware update before it takes a schedule.")
         least_c, most_c = settings.least_c, settings.most_c
@@ -208,10 +212,10 @@ class Plans:
                 await self._household.arrange(id, wish)
 
     def _overruled(self, key: str, change: Change, mode: str) -> None:
-        """Whatever else an occupant asks for, but for a set point, ends an absence."""
+        """Whatever else an occupant asks for, but for a set point or the fan, ends an absence."""
         if change.set_c is not None:
             self._set_points.overrule(key, mode, self._clock.read().utc_s, zone_of(self._site))
-        else:
+        elif change.fan is None:
             self._book.put(key, away_until_s=None, returning=False)
         if change.resume and self.of(key).overruled_until_s:
             self._book.put(key, overruled_until_s=self._clock.read().utc_s)

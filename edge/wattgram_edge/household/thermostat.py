@@ -1,7 +1,7 @@
 """When a plain thermostat would have run a device, for the estimate of what was saved."""
 
 from wattgram_edge.devices.resource import Kind
-from wattgram_edge.programs.board import Board
+from wattgram_edge.programs.board import UNSTEERED, Board
 from wattgram_protocols.link import messages
 
 # For these a thermostat would do just what the device does.
@@ -28,6 +28,7 @@ class Twin:
         """Return its mean watts over the span."""
         report = board.report
         steered = (steered or bool(report.shift_mc)) and report.reason not in _UNSTEERED
+        steered = steered and not report.flags & UNSTEERED
         if not (steered and board.kind.is_thermal and report.storage_wh_per_c):
             self._ahead_wh, self._on = 0.0, report.power_w > 0
             return float(report.power_w)

@@ -4,7 +4,7 @@ import asyncio
 import secrets
 import struct
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from wattgram_edge.household.link import Boards
 from wattgram_protocols.errors import InputError
@@ -12,7 +12,8 @@ from wattgram_protocols.link import wishes
 
 __all__ = ["Outcome", "Wishes"]
 
-_MODES = ("off", "heat", "cool")
+_MODES = ("off", "heat", "cool", "auto", "emergency")
+_FANS = ("auto", "on")
 # Numbers and amounts stay small integers on a 32-bit board.
 _LARGEST = (1 << 30) - 1
 _HEAD = struct.calcsize(wishes.OUTCOME_LAYOUT)
@@ -37,6 +38,8 @@ class Outcome:
     hygiene_in_s: int = -1
     hygiene_ago_s: int = -1
     """Each is -1 where the board has no cycle, or does not say."""
+    fan: str | None = None
+    """None where there is no such setting."""
 
 
 class Wishes:
@@ -67,6 +70,7 @@ class Wishes:
         resume: bool = False,
         hold_mc: int | None = None,
         hygiene: bool = False,
+        fan: str | None = None,
     ) -> Outcome:
         """Make one change, or with none only ask. Raises InputError on a refusal or silence."""
         if mode is not None and mode not in _MODES:
@@ -78,6 +82,7 @@ class Wishes:
             (wishes.PAUSE, pause_s),
             (wishes.RESUME, 0 if resume else None),
             (wishes.HOLD, hold_mc),
+            (wishes.FAN, None if fan is None else _FANS.index(fan)),
             (wishes.HYGIENE, 0 if hygiene else None),
         )
         board = self._boards.enrolled.get(board_id)
@@ -98,7 +103,8 @@ class Wishes:
         _, _, boost, pause, now, highest, *mc = struct.unpack_from(wishes.OUTCOME_LAYOUT, payload)
         word = _MODES[now] if now < len(_MODES) else "unknown"
         more = struct.unpack_from(wishes.TAIL_LAYOUT, tail) if len(tail) >= _TAIL else ()
-        return Outcome(boost, pause, word, _MODES[: highest + 1], *mc, *more)
+        outcome = Outcome(boost, pause, word, _MODES[: highest + 1], *mc, *more)
+        return replace(outcome, fan=_FANS[tail[_TAIL] > 0]) if len(tail) > _TAIL else outcome
 
     async def _deliver(self, board_id: bytes, subject: int, amount: int) -> bytes:
         number = self._number = self._number % _LARGEST + 1

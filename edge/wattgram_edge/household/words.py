@@ -44,6 +44,7 @@ _FOR_OWN_CONTROL = {
 }
 _UNHEARD = "Look at the heater's panel for a fault. Call a technician if this lasts."
 _STOPPED = "It stays off for safety. Call a technician if this lasts."
+_UNADVISED = "The room's sensor gives no sound reading. Call a technician if this lasts."
 _ALARMS = {
     messages.WELDED: "Power flows while it is off. Switch it off at the breaker, and call a "
     "technician.",
@@ -55,6 +56,10 @@ _ALARMS = {
 
 
 def reason(report: Report) -> str:
+    if report.flags & messages.SG_READY:
+        return _sg_ready(report)
+    if report.flags & messages.BACKUP and report.reason != messages.FROST:
+        return "using backup heat, which costs more than the heat pump"
     if report.reason == messages.LOCKED and report.flags & messages.ON:
         return "finishing its shortest run"
     special = _WHEN_COOLING if report.flags & messages.COOLS else {}
@@ -65,7 +70,19 @@ def reason(report: Report) -> str:
     return special.get(report.reason) or _REASONS.get(report.reason, "for a reason unknown here")
 
 
+def _sg_ready(report: Report) -> str:
+    if report.flags & messages.BLOCKED:
+        return "told to wait, for two hours at most"
+    if report.flags & messages.ON:
+        return "boosting" if report.reason == messages.BOOST else "advised to run now"
+    if report.reason in (messages.OPTED_OUT, messages.FROST):
+        return "on its own control, since the room is outside your comfort range"
+    return "on its own control"
+
+
 def alarms(report: Report) -> list[str]:
+    if report.flags & messages.SG_READY:
+        return [_UNADVISED] if report.reason < messages.LOCKED else []
     stopped = report.kind == messages.THERMAL and report.reason < messages.LOCKED
     flagged = [sentence for flag, sentence in _ALARMS.items() if report.flags & flag]
     return [_UNHEARD if report.flags & messages.NO_TEMPERATURE else _STOPPED] * stopped + flagged

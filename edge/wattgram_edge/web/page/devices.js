@@ -11,6 +11,8 @@ import { Week } from "./week.js";
 
 const BOOST_S = 3600, SECOND_TAP_MS = 600, CONFIRMED_MS = 15000, REFUSED_MS = 60000;
 const LEGIONELLA_C = 50, HYGIENE_C = 60;
+// A heat-pump thermostat's.
+const CHOICES = ["mode", "fan"];
 const cards = new Map();
 
 function hotWater({ showers, at_least, litres }) {
@@ -24,6 +26,12 @@ function measures({ hot_water, temperature_c, upper_c }, unit) {
   if (!hot_water.litres) return hot_water.at_least ? `${reading}. The top may still be hot.` : `${reading}.`;
   const volume = unit.name === "°F" ? `${Math.round(hot_water.litres / 3.785)} US gallons` : `${hot_water.litres} L`;
   return `${volume} when mixed to ${degrees(40, unit)}. ${reading}.`;
+}
+
+function note({ own_control, sg_ready, settings }) {
+  if (own_control) return "Its temperature is set on the heater itself.";
+  if (sg_ready) return "Its temperature is set on the heat pump itself. Give the same set point here.";
+  return settings?.mode === "auto" ? "The set point is for heating. Cooling starts a few degrees above it." : "";
 }
 
 class Card {
@@ -50,6 +58,9 @@ class Card {
     const click = (selector, action) => (this.part(selector).onclick = () => this.once(selector, action));
     submit(".setting", (input) => this.setTemperature(input));
     submit(".pause", ({ value, selectedOptions }) => this.ask({ pause_s: Number(value) }, `Paused for ${selectedOptions[0].text}.`));
+    for (const name of CHOICES) {
+      submit(`.${name}`, ({ value, selectedOptions }) => this.ask({ [name]: value }, `The ${name} is now “${selectedOptions[0].text}”.`));
+    }
     submit(".week", () => this.saveWeek());
     submit(".away", (input) => this.goAway(input));
     click(".boost", () => this.ask({ boost_s: BOOST_S }, "Boosting for up to an hour."));
@@ -158,14 +169,14 @@ class Card {
     this.root.classList.toggle("on", device.on);
     this.root.setAttribute("aria-label", device.name);
     write(this.part("h3"), device.name);
-    write(this.part(".state"), !device.online ? "Offline" : device.on ? `On, ${kw(device.power_kw)}` : "Off");
+    write(this.part(".state"), !device.online ? "Offline" : device.sg_ready ?? (device.on ? `On, ${kw(device.power_kw)}` : "Off"));
     let level = device.online ? "No reading" : "–";
     if (device.temperature_c !== null) level = degrees(device.temperature_c, unit);
     if (device.charge_pct !== null) level = `${device.charge_pct.toFixed(0)} %${own_control ? " full" : ""}`;
     write(this.part(".level"), hot_water ? hotWater(hot_water) : level);
     this.part("meter").hidden = !hot_water && !(own_control && device.charge_pct !== null);
     this.part("meter").value = hot_water?.percent ?? device.charge_pct ?? 0;
-    write(this.part(".measures"), hot_water ? measures(device, unit) : own_control ? "Its temperature is set on the heater itself." : "");
+    write(this.part(".measures"), hot_water ? measures(device, unit) : note(device));
     write(this.part(".reason"), `${device.reason[0].toUpperCase()}${device.reason.slice(1)}.`);
     const step = device.next_step;
     write(this.part(".next"), `${device.next ?? ""}${step ? ` Next on the schedule: ${degrees(step.set_c, unit)} at ${step.at}.` : ""}`);
@@ -184,8 +195,8 @@ class Card {
     // Nothing that is asked here reaches a heater that is overridden or silent.
     const heeds = settings && !(own_control && (device.overridden || device.charge_pct === null));
     this.part(".wishes").hidden = !heeds;
-    this.part(".plans").hidden = !(heeds && device.week);
-    this.part(".absence").hidden = !(settings && device.week) || own_control;
+    this.part(".plans").hidden = !(heeds && device.week) || Boolean(device.sg_ready);
+    this.part(".absence").hidden = !(settings && device.week) || own_control || Boolean(device.sg_ready);
     this.part(".setting").hidden = this.part(".subject [value=temperature_c]").hidden = own_control;
     if (settings) this.showSettings(device, unit);
     if (settings && device.week) this.week.show(device, unit);
@@ -200,6 +211,12 @@ class Card {
   showSettings({ settings, away_until, next_step }, unit) {
     write(this.part(".set"), settings.set_c === null ? "" : degrees(settings.set_c, unit));
     this.part(".setting input").placeholder = unit.name;
+    for (const name of CHOICES) {
+      this.part(`.${name}`).hidden = !settings.fan;
+      // A choice that has yet to be sent stays as it is.
+      if (settings[name] !== this.shown?.[name]) this.part(`.${name} select`).value = settings[name];
+    }
+    this.shown = settings;
     let wish = next_step?.overruled ? `Set by hand until ${next_step.at}.` : "";
     if (settings.boost_s) wish = `Boost: ${span(settings.boost_s)} left.`;
     if (settings.pause_s) wish = `Pause: ${span(settings.pause_s)} left.`;
