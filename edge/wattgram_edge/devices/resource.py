@@ -46,9 +46,8 @@ def reported_charge(report: Report) -> float | None:
     """From 0 to 1, for a heater that gives a charge in place of its temperatures. Else None."""
     if not report.flags & messages.NO_TEMPERATURE:
         return None
-    level = (report.temperature_mc - report.low_mc) / max(1, report.high_mc - report.low_mc)
-    reserve = messages.RESERVE_PERMILLE / 1000
-    return float(max(0.0, min(1.0, reserve + (1 - reserve) * level)))
+    lack = (report.high_mc - report.temperature_mc) / messages.CHARGE_SPAN_MC
+    return float(max(0.0, min(1.0, 1 - lack)))
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,14 @@ as a negative rating. The properties here are what decisions read in its place.
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from wattgram_edge.devices.resource import Kind, OnOff, PowerRange, Resource, kind_of
+from wattgram_edge.devices.resource import (
+    Kind,
+    OnOff,
+    PowerRange,
+    Resource,
+    kind_of,
+    reported_charge,
+)
 from wattgram_edge.programs.charge import Charge
 from wattgram_edge.programs.doubt import Doubt
 from wattgram_protocols.link import messages
@@ -15,6 +22,8 @@ from wattgram_protocols.link.messages import Report
 
 UNSTEERED = messages.SG_READY | messages.CANNOT_WAIT
 """The flags of a heat pump whose load and store a gateway must not count on."""
+# The usual backup element, and the charge from which one long draw can bring it on.
+_ELEMENT_W, _LOW_CHARGE = 4500, 0.5
 
 
 def key_of(id: Hashable) -> str:
@@ -115,6 +124,18 @@ class Board:
         return self.sized_w or abs(int(self.report.rated_w))
 
     @property
+    def backup_w(self) -> int:
+        """What a heat-pump water heater's elements may soon add, whatever it is told."""
+        report = self.report
+        if not report.flags & messages.HEAT_PUMP:
+            return 0
+        charge = reported_charge(report)
+        low = report.temperature_mc <= report.low_mc if charge is None else charge <= _LOW_CHARGE
+        # With a fault the charge is unknown. An element that shows in the power is counted there.
+        at_risk = (low or report.reason < messages.LOCKED) and report.power_w < _ELEMENT_W / 2
+        return _ELEMENT_W if at_risk else 0
+
+    @property
     def level(self) -> float:
         """Its place in its band: 0 at the end where it opts out, and 1 when full."""
         return level_of(self.report)
@@ -138,7 +159,9 @@ class Board:
         elif report.flags & messages.COOLS:
             self.calling |= report.temperature_mc >= report.high_mc
         else:
-            self.calling |= reason == messages.OPTED_OUT or report.temperature_mc <= report.low_mc
+            # A heater with a controller of its own reports where that starts as its set point.
+            start_mc = report.set_mc if report.flags & messages.NO_TEMPERATURE else report.low_mc
+            self.calling |= reason == messages.OPTED_OUT or report.temperature_mc <= start_mc
 
     def resource(self, now: float, name: str, household: str) -> Resource:
         report, kind = self.report, self.kind

@@ -84,6 +84,10 @@ class Charge:
         low_mc, upper_mc = report.low_mc, report.upper_mc
         band_mc = self.full_mc = report.high_mc - low_mc
         self.empty_mc = 0
+        if report.flags & messages.NO_TEMPERATURE:
+            # The heater has counted its own charge, and its board keeps the household's reserve.
+            self.level_mc, self.needy, self.wary_s = report.temperature_mc - low_mc, False, 0.0
+            return int(max(0, min(100, 100 - 100 * self.level_mc // band_mc)))
         if report.flags & messages.COOLS:
             level_mc = report.high_mc - report.temperature_mc
         else:

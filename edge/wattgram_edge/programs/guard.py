@@ -92,6 +92,7 @@ class Guard:
             return math.inf
         roster = self._roster
         taken_w = roster.power_w + self._packets.granting_w + roster.unheard_total_w
+        taken_w += roster.backup_w
         # A load that was shed comes back by itself.
         return limit_kw * 1000 - taken_w - self._reserve.shed_w - roster.other_w
 

@@ -35,5 +35,9 @@ class Preheating:
     def _lead_s(self, board: Board) -> float:
         turn = (board.turn + self._turn) % 1
         if board.kind is Kind.WATER_HEATER:
-            return _TOP_UP_S + turn * (PREPARE_S - _TOP_UP_S)
+            least_s = _TOP_UP_S
+            if board.report.flags & messages.HEAT_PUMP:
+                lack_wh = board.capacity_wh - board.stored_wh
+                least_s = min(PREPARE_S, _TOP_UP_S + 3600 * lack_wh / max(1, board.size_w))
+            return least_s + turn * (PREPARE_S - least_s)
         return (1 + turn) / 2 * _TOP_UP_S if board.kind.is_thermal else 0.0

@@ -48,6 +48,8 @@ class Roster:
         """Enrolled boards that may be on, and have not reported since a restart."""
         self.unheard_total_w = 0
         self.opted_out_w = 0
+        self.backup_w = 0
+        """What the elements of heat-pump water heaters may soon add."""
         self.stored_wh = 0
         self.capacity_wh = 0
         self.shifted_wh = 0.0
@@ -165,6 +167,8 @@ class Roster:
         self.stored_wh += sign * board.stored_wh
         self.capacity_wh += sign * board.capacity_wh
         report = board.report
+        if report.flags & messages.HEAT_PUMP:
+            self.backup_w += sign * board.backup_w
         if (report.less_mc or report.more_mc) and board.capacity_wh:
             wh_per_mc = sign * report.storage_wh_per_c / 1000
             self.shifted_wh += wh_per_mc * report.shift_mc

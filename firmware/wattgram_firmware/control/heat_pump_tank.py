@@ -4,8 +4,9 @@ Hand it the heater's reports with `hear`, call `step`, and send the heater `comm
 it changes, and again every `RENEW_S`. Each lasts `DURATION_S`, so a dead board holds nothing back.
 
 The heater keeps safety, hygiene and its compressor's times. It gives no temperature, so its charge
-is placed in a fixed band: full at the top, and `messages.RESERVE_PERMILLE` at the bottom. Below
-that the board opts out, so that the compressor is running well before the elements would be.
+stands in for one. The band's top is a full tank, its set point is where the heater starts by
+itself, and its bottom is a reserve that the household's largest draws leave warm. There the board
+opts out, so that the slow compressor is running well before the elements would be.
 """
 
 from wattgram_firmware.control.config import HEAT, OFF, Config
@@ -37,34 +38,45 @@ _SETTLE_MS = const(90000)
 # A compressor takes less than this, and an element more.
 _ELEMENT_W = const(1500)
 _USUAL_COMPRESSOR_W = const(450)
+_STANDBY_W = const(100)
 # A tank is heated through about 37 °C, and its compressor gives about 3.5 kWh for each kWh.
 _ELECTRIC_MC = const(10600)
 # Until it has been seen, a heater is taken to start by itself after one shower.
 _FIRST_START = const(850)
 _LEAST_START = const(700)
 _MOST_START = const(920)
-# A heater that has called itself full is not asked to heat until it has lost this much.
-_REFILL = const(50)
+# A full heater may start again, and an opt-out ends, this far inside the band.
+_REFILL = const(60)
+# The reserve is this much more than the charge has lately fallen while the heater ran. Below it,
+# the top of a tank soon cools and the elements come on. It is never less than half.
+_SAFE = const(420)
+_HALF = const(500)
+_FIRST_FALL = const(300)
+# A thousandth of that fall is forgotten in this time.
+_FORGET_MS = const(4 * 3600 * 1000)
 # As in the controller: added to a reason when its rule wants the load on.
 _ON = const(128)
 
 
 class HeatPumpTank(Controller):
-    """`charge` is in thousandths, or negative if unknown. `running` is the heater's own word."""
+    """`charge` and `reserve` are in thousandths. An unknown charge is negative."""
 
     def __init__(self, config: Config, now_ms: int, random_bits: "Callable[[int], int]") -> None:
         self.command = END_SHED
         self.charge = -1
         self.running = self.overridden = False
         self._heard_w = -1
-        self._compressor_w = 0
+        self._running_w = 0
         self._start = _FIRST_START
         self._full = 1000
+        self._fall, self._fell_from = _FIRST_FALL, 0
+        self._forgetting = Timer(_FORGET_MS).then(self._forget)
+        self._steered = False
         self._settling = Timer()
         # The load that a frequency event is to switch, until the heater says that it has.
         self._owed_w = 0
         super().__init__(self._adapted(config), now_ms, random_bits)
-        self._timers += (self._settling,)  # type: ignore[assignment]
+        self._timers += (self._settling, self._forgetting)  # type: ignore[assignment]
         # A cold tank that waited for its turn would bring on its elements.
         self.turn.left_ms = 0
 
@@ -72,11 +84,9 @@ class HeatPumpTank(Controller):
         """Of the installer's settings, the volume and the frequency relay's apply."""
         if config.rise_s:
             # It has not been adapted yet, so its storage is still heat for each real degree.
-            usable_mc = _ELECTRIC_MC * (1000 - messages.RESERVE_PERMILLE) // 1000
-            config.storage_wh_per_c *= usable_mc
-            config.storage_wh_per_c //= Config.high_mc - Config.low_mc
-        config.low_mc, config.high_mc = Config.low_mc, Config.high_mc
-        config.set_mc = _in_band_mc(self._start)
+            config.storage_wh_per_c *= _ELECTRIC_MC
+            config.storage_wh_per_c //= messages.CHARGE_SPAN_MC
+        self._set_band(config)
         config.rise_s = config.band_mc = 0
         config.hygiene = False
         config.probes = 1
@@ -84,8 +94,17 @@ class HeatPumpTank(Controller):
         config.min_off_s = max(config.min_off_s, 300)
         if config.rated_w >= _ELEMENT_W:
             config.rated_w = _USUAL_COMPRESSOR_W
-        config.rated_w = self._compressor_w or config.rated_w
+        config.rated_w = self._running_w or config.rated_w
         return config
+
+    def _set_band(self, config: Config) -> None:
+        self.reserve = max(_HALF, min(_SAFE + self._fall, self._start - _REFILL // 3))
+        config.low_mc, config.set_mc = _in_band_mc(self.reserve), _in_band_mc(self._start)
+        config.high_mc = _in_band_mc(1000)
+
+    def _forget(self) -> None:
+        self._forgetting.left_ms = _FORGET_MS
+        self._fall = max(0, self._fall - 1)
 
     def configure(self, now_ms: int, config: Config) -> None:
         super().configure(now_ms, self._adapted(config))
@@ -116,9 +135,6 @@ class HeatPumpTank(Controller):
         self.running = running
         self.overridden = overridden or state in _OVERRIDDEN
         self._heard_w = min(power_w, 30000) if power_w and power_w > 0 else -1
-        if running and _USUAL_COMPRESSOR_W // 4 < self._heard_w < _ELEMENT_W:
-            known_w = self._compressor_w or self._heard_w
-            self.config.rated_w = self._compressor_w = (7 * known_w + self._heard_w) // 8
         if state == _ERROR or not capacity_wh or take_wh is None:
             self.charge = -1
             self.safety.reading.left_ms = 0
@@ -126,13 +142,25 @@ class HeatPumpTank(Controller):
         charge = max(0, 1000 - 1000 * take_wh // capacity_wh)
         self.calling |= charge <= self._start < self.charge
         self.charge = charge
-        if started and self.command == END_SHED and self.reason == messages.THERMOSTAT:
+        self._learn(started)
+        super().sense(now_ms, _in_band_mc(charge), valid_ms)
+
+    def _learn(self, started: bool) -> None:
+        charge, config, heard_w = self.charge, self.config, self._heard_w
+        if self.running and heard_w > _STANDBY_W and charge > _HALF:
+            # In air that is too cold for the compressor, a start is an element's.
+            known_w = self._running_w if heard_w // 2 < self._running_w < heard_w * 2 else heard_w
+            config.rated_w = self._running_w = (7 * known_w + heard_w) // 8
+        if started and not self._steered and self.command == END_SHED:
             self._start += (max(_LEAST_START, min(_MOST_START, charge)) - self._start) // 4
-            self.config.set_mc = _in_band_mc(self._start)
-            self._place_band()
+        if charge > self._fell_from or not self.running:
+            self._fell_from = min(charge, self._start)
+        self._fall = max(self._fall, self._fell_from - charge)
         if charge <= self._full - _REFILL:
             self._full = 1000
-        super().sense(now_ms, _in_band_mc(charge), valid_ms)
+        self._set_band(config)
+        if (config.low_mc, config.set_mc) != (self.comfort.low_mc, self.comfort.set_mc):
+            self._place_band()
 
     def step(self, now_ms: int) -> "messages.Report | messages.Event | None":
         self.elapse(now_ms)
@@ -155,16 +183,20 @@ class HeatPumpTank(Controller):
         comfort.satisfied = self.charge >= self._full or (
             comfort.satisfied and self.charge > self._full - _REFILL
         )
-        steered = self.trigger.lease.left_ms or (
-            self.lease.left_ms and self.program != messages.USE_THERMOSTAT
-        )
+        recovering = self.reason == messages.OPTED_OUT and self.command != SHED
+        comfort.opted_out = self.charge <= self.reserve + (_REFILL if recovering else 0)
+        by_packets = self.lease.left_ms and self.program != messages.USE_THERMOSTAT
+        self._steered = steered = bool(by_packets or self.trigger.lease.left_ms)
         ruling = super()._arbitrate()
         reason = ruling & ~_ON
         if self.overridden and reason > messages.LOCKED:
             reason = messages.OVERRIDDEN
             self.automaton.packet = 0
-        if reason < messages.LOCKED or reason in (messages.OVERRIDDEN, messages.OPTED_OUT):
+        if reason < messages.LOCKED or reason == messages.OVERRIDDEN:
             return self._follow(END_SHED, reason)
+        if reason == messages.OPTED_OUT:
+            # Above half its charge, a heater might not start by itself.
+            return self._follow(LOAD_UP if steered and self.charge > _HALF else END_SHED, reason)
         if not steered and reason in (messages.THERMOSTAT, messages.SATISFIED):
             return self._follow(END_SHED, messages.THERMOSTAT if self.running else reason)
         if reason == messages.SHED:
@@ -216,9 +248,8 @@ class HeatPumpTank(Controller):
     def _drawn_w(self) -> int:
         if not self.running or not self.safety.reading.left_ms and self.charge >= 0:
             return 0
-        return self._heard_w if self._heard_w > _USUAL_COMPRESSOR_W // 4 else self.config.rated_w
+        return self._heard_w if self._heard_w > _STANDBY_W else self.config.rated_w
 
 
 def _in_band_mc(charge: int) -> int:
-    reserve = messages.RESERVE_PERMILLE
-    return Config.low_mc + (Config.high_mc - Config.low_mc) * (charge - reserve) // (1000 - reserve)
+    return Config.high_mc - messages.CHARGE_SPAN_MC * (1000 - charge) // 1000

@@ -24,9 +24,9 @@ HAS_EVENT = const(128)
 UPPER_LOST = const(256)
 # A water heater that answers in seconds or minutes, and whose own elements may come on.
 HEAT_PUMP = const(512)
-# The temperatures are a charge, which is full at `high_mc` and RESERVE_PERMILLE at `low_mc`.
+# The temperatures are a charge, which is full at `high_mc` and empty CHARGE_SPAN_MC below it.
 NO_TEMPERATURE = const(1024)
-RESERVE_PERMILLE = const(500)
+CHARGE_SPAN_MC = const(12400)
 # A heat pump that its own controller runs. It is ON only while it is asked to boost.
 SG_READY = const(4096)
 BLOCKED = const(8192)

@@ -185,7 +185,8 @@ def _figures(spec: Spec, per_kwh: Floats, ours: _Run, plain: _Run) -> dict[str, 
     cheapest = np.repeat(per_kwh.reshape(-1, _PER_DAY).min(axis=1), _PER_DAY)
     all_cheap = float(cheapest @ plain.device_kwh.sum(axis=1))
     figures["share_of_moving_all"] = _share(saved, plain_bill - all_cheap)
-    if spec.heater_count == spec.devices and spec.heaters.layered:
+    elements_alone = spec.heater_count == spec.devices and spec.heaters.kind == "resistance"
+    if elements_alone and spec.heaters.layered:
         best = _with_hindsight(spec, per_kwh, plain)
         figures["share_of_hindsight"] = _share(saved, plain_bill - best)
     return figures

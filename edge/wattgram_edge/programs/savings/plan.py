@@ -13,6 +13,7 @@ from wattgram_edge.programs.levers import Levers
 from wattgram_edge.programs.market.outlook import quote
 from wattgram_edge.programs.savings.tariff import SLOT_S
 from wattgram_edge.programs.savings.worth import LEVELS, worth
+from wattgram_protocols.link.messages import HEAT_PUMP
 from wattgram_protocols.mqtt.forecast import STEP_S
 
 _MOST_SLOTS = 36 * 3600 // SLOT_S
@@ -61,8 +62,10 @@ class Plan:
             self.most_w = 1000 * most_kw
             hotter_kwh = sum(_room_wh(board) - board.capacity_wh for board in tanks) / 1000
             self.lead_s += 3600 * hotter_kwh / (most_kw or 1.0)
-            at_risk = sum(bool(board.report.upper_mc) for board in tanks) / len(tanks)
-            rows = worth(costs, demand_kw / len(tanks), capacity_kwh, rated_kw or 1.0, at_risk)
+            pumps = sum(bool(board.report.flags & HEAT_PUMP) for board in tanks) / len(tanks)
+            at_risk = min(1, sum(bool(b.report.upper_mc) for b in tanks) / len(tanks) + pumps)
+            mean_kw = demand_kw / len(tanks)
+            rows = worth(costs, mean_kw, capacity_kwh, rated_kw or 1.0, at_risk, pumps)
             self._rows, self._costs = rows.tolist(), costs.tolist()
 
     def worth(self, board: Board, now: float, turn: float = 0, full: bool = False) -> float | None:
