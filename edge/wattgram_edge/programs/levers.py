@@ -95,7 +95,8 @@ class Levers:
                 working_wh += board.charge.full_mc * report.storage_wh_per_c / 1000
         lack_wh = roster.capacity_wh - roster.stored_wh - roster.shifted_wh
         forecast = self.forecaster.forecast(now, rated_kw, working_wh / 1000)
-        return Fleet(forecast, len(roster.boards), roster.capacity_wh / 1000, lack_wh / 1000)
+        count, capacity_kwh = len(roster.boards), roster.capacity_wh / 1000
+        return Fleet(forecast, count, capacity_kwh, lack_wh / 1000, roster.heat_pumps / count)
 
     def _survey_when_heard(self, now: float) -> Fleet | None:
         return None if self.roster.unheard_w else self.survey(now)

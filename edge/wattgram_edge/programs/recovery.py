@@ -44,7 +44,7 @@ class Recovery:
         self._first_held_s = self._last_held_s = -math.inf
         self._pressed_s = self._review_s = -math.inf
         self._needed_kw: float | None = None
-        self._load_kw = 0.0
+        self._load_kw = self._slow_share = 0.0
 
     @property
     def active(self) -> bool:
@@ -78,7 +78,9 @@ class Recovery:
         if held and not shed and (limit_kw is None or limit_kw > held.kw):
             self.ceiling_kw = self._ceiling_kw(now, power_kw, held.kw)
             if self.shedding.disturbs:
-                self.ceiling_kw = max(self.ceiling_kw, _OF_EVENTS_PEAK * self.shedding.ceiling_kw)
+                # A compressor needs hours to catch up, so heat pumps may reach all of that peak.
+                share = _OF_EVENTS_PEAK + (1 - _OF_EVENTS_PEAK) * self._slow_share
+                self.ceiling_kw = max(self.ceiling_kw, share * self.shedding.ceiling_kw)
             if self._is_near(power_kw, self.ceiling_kw):
                 self._pressed_s = now
             if self._is_over(now, power_kw, max(held.start_s, self._last_held_s)):
@@ -111,6 +113,7 @@ class Recovery:
         if now >= self._review_s or self._needed_kw is None:
             fleet = self._survey(now)
             self._needed_kw = self._demand_kw(fleet) if fleet else None
+            self._slow_share = fleet.slow_share if fleet else 0.0
             self._review_s = now + _REVIEW_S
         if self._needed_kw is None:
             # The fleet is still joining after a start, so the power stays where it is.

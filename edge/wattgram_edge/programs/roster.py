@@ -48,8 +48,8 @@ class Roster:
         """Enrolled boards that may be on, and have not reported since a restart."""
         self.unheard_total_w = 0
         self.opted_out_w = 0
-        self.backup_w = 0
-        """What the elements of heat-pump water heaters may soon add."""
+        self.heat_pumps = self.backup_w = 0
+        """How many water heaters are heat pumps, and what their elements may soon add."""
         self.stored_wh = 0
         self.capacity_wh = 0
         self.shifted_wh = 0.0
@@ -168,6 +168,7 @@ class Roster:
         self.capacity_wh += sign * board.capacity_wh
         report = board.report
         if report.flags & messages.HEAT_PUMP:
+            self.heat_pumps += sign
             self.backup_w += sign * board.backup_w
         if (report.less_mc or report.more_mc) and board.capacity_wh:
             wh_per_mc = sign * report.storage_wh_per_c / 1000

@@ -32,6 +32,8 @@ HEARD_VALID_MS = const(180000)
 _RUNNING = (1, 2, 3, 12)
 _OVERRIDDEN = (11, 12)
 _ERROR = const(5)
+# With no program in force, these rulings need no command.
+_LEFT_ALONE = (messages.THERMOSTAT, messages.SATISFIED, messages.OPTED_OUT)
 
 # The time that a heater has to act on a command, and to say so.
 _SETTLE_MS = const(90000)
@@ -48,9 +50,10 @@ _MOST_START = const(920)
 # A full heater may start again, and an opt-out ends, this far inside the band.
 _REFILL = const(60)
 # The reserve is this much more than the charge has lately fallen while the heater ran. Below it,
-# the top of a tank soon cools and the elements come on. It is never less than half.
+# the top of a tank soon cools and the elements come on. It lies between these two.
 _SAFE = const(420)
 _HALF = const(500)
+_MOST_RESERVE = const(850)
 _FIRST_FALL = const(300)
 # A thousandth of that fall is forgotten in this time.
 _FORGET_MS = const(4 * 3600 * 1000)
@@ -98,8 +101,10 @@ class HeatPumpTank(Controller):
         return config
 
     def _set_band(self, config: Config) -> None:
-        self.reserve = max(_HALF, min(_SAFE + self._fall, self._start - _REFILL // 3))
-        config.low_mc, config.set_mc = _in_band_mc(self.reserve), _in_band_mc(self._start)
+        self.reserve = max(_HALF, min(_SAFE + self._fall, _MOST_RESERVE))
+        # With a large reserve, the tank asks for heat before the heater would start.
+        self._calls_at = max(self._start, self.reserve + _REFILL)
+        config.low_mc, config.set_mc = _in_band_mc(self.reserve), _in_band_mc(self._calls_at)
         config.high_mc = _in_band_mc(1000)
 
     def _forget(self) -> None:
@@ -140,19 +145,20 @@ class HeatPumpTank(Controller):
             self.safety.reading.left_ms = 0
             return
         charge = max(0, 1000 - 1000 * take_wh // capacity_wh)
-        self.calling |= charge <= self._start < self.charge
+        self.calling |= charge <= self._calls_at < self.charge
+        if started and self.charge >= 0 and self.command == END_SHED and not self._steered:
+            # The last charge at which it was idle. The new one may be well into a draw.
+            self._start += (max(_LEAST_START, min(_MOST_START, self.charge)) - self._start) // 4
         self.charge = charge
-        self._learn(started)
+        self._learn()
         super().sense(now_ms, _in_band_mc(charge), valid_ms)
 
-    def _learn(self, started: bool) -> None:
+    def _learn(self) -> None:
         charge, config, heard_w = self.charge, self.config, self._heard_w
         if self.running and heard_w > _STANDBY_W and charge > _HALF:
             # In air that is too cold for the compressor, a start is an element's.
             known_w = self._running_w if heard_w // 2 < self._running_w < heard_w * 2 else heard_w
             config.rated_w = self._running_w = (7 * known_w + heard_w) // 8
-        if started and not self._steered and self.command == END_SHED:
-            self._start += (max(_LEAST_START, min(_MOST_START, charge)) - self._start) // 4
         if charge > self._fell_from or not self.running:
             self._fell_from = min(charge, self._start)
         self._fall = max(self._fall, self._fell_from - charge)
@@ -194,11 +200,12 @@ class HeatPumpTank(Controller):
             self.automaton.packet = 0
         if reason < messages.LOCKED or reason == messages.OVERRIDDEN:
             return self._follow(END_SHED, reason)
-        if reason == messages.OPTED_OUT:
+        if reason == messages.OPTED_OUT and (steered or self.running):
             # Above half its charge, a heater might not start by itself.
             return self._follow(LOAD_UP if steered and self.charge > _HALF else END_SHED, reason)
-        if not steered and reason in (messages.THERMOSTAT, messages.SATISFIED):
-            return self._follow(END_SHED, messages.THERMOSTAT if self.running else reason)
+        if not steered and reason in _LEFT_ALONE:
+            full = reason == messages.SATISFIED and not self.running
+            return self._follow(END_SHED, reason if full else messages.THERMOSTAT)
         if reason == messages.SHED:
             # The heater guards its own compressor, so an emergency waits for no minimum time.
             self.command = GRID_EMERGENCY

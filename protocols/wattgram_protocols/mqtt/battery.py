@@ -77,7 +77,7 @@ class Battery(BaseModel):
     slow_kw: float = 0.0
     """The part of the power each way that is too slow for regulation, such as a chiller's."""
     unarmed_kw: float = 0.0
-    """The part of a group's `down_kw` that is at sites that give no frequency response."""
+    """The part of `down_kw` that gives no frequency response: a site's, or a slow device's."""
 
     @property
     def state_of_charge(self) -> float:

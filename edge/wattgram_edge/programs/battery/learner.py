@@ -191,4 +191,11 @@ class Learner:
             rooms_down_by_duty_kwh=of_rooms.down_by_duty_kwh,
             rooms_lag_h=house.hours_per_c * house.swing_c if house else 0.0,
         )
-        return with_outlook(battery, outlook) if outlook else battery
+        battery = with_outlook(battery, outlook) if outlook else battery
+        if not levers.roster.heat_pumps:
+            return battery
+        # Heat-pump water heaters are too slow for frequency response, and for regulation.
+        share = levers.roster.heat_pumps / len(levers.roster.boards)
+        slow_kw = share * min(battery.up_kw, battery.down_kw)
+        slow = {"unarmed_kw": share * battery.down_kw, "slow_kw": slow_kw}
+        return battery.model_copy(update=slow)

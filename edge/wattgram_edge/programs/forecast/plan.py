@@ -41,6 +41,8 @@ class Fleet(NamedTuple):
     devices: int
     capacity_kwh: float
     lack_kwh: float
+    slow_share: float = 0.0
+    """Of the devices, those that are heat-pump water heaters."""
 
 
 def baseline_kw(fleet: Fleet, after_s: float, capacity_kw: float | None = None) -> float:
@@ -95,6 +97,7 @@ def capacity_kw(
         (forecast.rated_kw - planned_kw) / 2,
         min(limit_kw - planned_kw, (limit_kw - floor_kw) / 2),
     )
+    kw *= 1 - fleet.slow_share
     # In a steep hour the opt-outs at its start or end would swamp a small capacity.
     edges_kw = means(forecast, forecast.opted_out_kw, after_s - HOUR_S / 4, HOUR_S / 2, 3)
     return kw if least_kw and kw >= max(least_kw, edges_kw.max() - floor_kw) else 0.0
