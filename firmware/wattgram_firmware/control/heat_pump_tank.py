@@ -186,9 +186,8 @@ class HeatPumpTank(Controller):
         settled = not self._settling.left_ms
         if self.command == LOAD_UP and output.state and settled and not self.running:
             self._full = self.charge
-        comfort.satisfied = self.charge >= self._full or (
-            comfort.satisfied and self.charge > self._full - _REFILL
-        )
+        full = self._full - _REFILL + 1 if comfort.satisfied else self._full
+        comfort.satisfied = self.charge >= full and self.charge > self.reserve
         recovering = self.reason == messages.OPTED_OUT and self.command != SHED
         comfort.opted_out = self.charge <= self.reserve + (_REFILL if recovering else 0)
         by_packets = self.lease.left_ms and self.program != messages.USE_THERMOSTAT
@@ -204,19 +203,19 @@ class HeatPumpTank(Controller):
             # Above half its charge, a heater might not start by itself.
             return self._follow(LOAD_UP if steered and self.charge > _HALF else END_SHED, reason)
         if not steered and reason in _LEFT_ALONE:
-            full = reason == messages.SATISFIED and not self.running
-            return self._follow(END_SHED, reason if full else messages.THERMOSTAT)
+            rests = reason == messages.SATISFIED and not self.running
+            return self._follow(END_SHED, reason if rests else messages.THERMOSTAT)
         if reason == messages.SHED:
             # The heater guards its own compressor, so an emergency waits for no minimum time.
             self.command = GRID_EMERGENCY
             if output.state and settled and not self._owed_w:
                 output.lock.left_ms = 0
             return ruling
-        on = output.state if output.lock.left_ms else ruling & _ON
-        if self.command == SHED and self.running and settled and not ruling & _ON:
+        on, locked = ruling & _ON, output.lock.left_ms
+        if self.command == SHED and self.running and settled and not (on or locked):
             # It runs in spite of the shed, which is its right.
             return self._follow(SHED, reason if reason == messages.PAUSED else messages.OPTED_OUT)
-        if on and output.spent.left_ms and not output.state and reason > messages.SHED:
+        if not output.state and (locked or output.spent.left_ms and reason > messages.SHED):
             on = 0
         self.command = LOAD_UP if on else SHED
         return ruling
