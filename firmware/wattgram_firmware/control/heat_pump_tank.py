@@ -188,8 +188,11 @@ class HeatPumpTank(Controller):
             self._full = self.charge
         full = self._full - _REFILL + 1 if comfort.satisfied else self._full
         comfort.satisfied = self.charge >= full and self.charge > self.reserve
-        recovering = self.reason == messages.OPTED_OUT and self.command != SHED
-        comfort.opted_out = self.charge <= self.reserve + (_REFILL if recovering else 0)
+        least = self.reserve
+        if self.reason == messages.OPTED_OUT and self.command != SHED:
+            # The coil warms the coldest water first, so a tank kept part full ends up lukewarm.
+            least = max(least + _REFILL, _MOST_RESERVE)
+        comfort.opted_out = self.charge <= least
         by_packets = self.lease.left_ms and self.program != messages.USE_THERMOSTAT
         self._steered = steered = bool(by_packets or self.trigger.lease.left_ms)
         ruling = super()._arbitrate()
