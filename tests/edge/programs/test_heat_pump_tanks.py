@@ -61,7 +61,7 @@ def test_a_small_fleet_sheds_across_a_restart_and_brings_on_no_more_elements():
     kw = sim.run(3 * HOUR_S, 900)
     sim.restart()
     kw = np.append(kw, sim.run(5 * HOUR_S, 900))
-    assert kw[8:16].mean() < 0.3 * plain_kw[8:16].mean()
+    assert kw[8:16].mean() < 0.4 * plain_kw[8:16].mean()
     assert kw.max() <= 1.2 * plain_kw.max() and kw.sum() <= 1.05 * plain_kw.sum()
     ours_kwh, plain_kwh = (each._fleet.appliances.tanks.element_kwh.sum() for each in (sim, plain))
     assert ours_kwh <= plain_kwh

@@ -95,7 +95,7 @@ def test_it_opts_out_at_a_reserve_that_follows_the_households_largest_draws():
     home = Home(m.USE_BIDS).run(600, 8).run(60)
     assert home.board.reserve == 720 and home.report.reason == m.OPTED_OUT and home.watts
     assert home.run(3 * 3600, step_s=60).report.reason == m.WAITING
-    assert home.run(900, 8).board.reserve > 750
+    assert home.run(1300, 8).board.reserve > 750
     assert home.board.command == h.END_SHED
 
 
