@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _RECORD = "/blocks.txt"
 _SAVE_EVERY_MS = const(3600000)
 _ENOENT = const(2)
+_FIRST_CLOSED = (BLOCK, START)
 _WORDS = ("block", "normal", "boost", "start")
 _WHY = (
     "The heat pump is blocked, for at most two hours.",
@@ -62,11 +63,12 @@ class Contacts:
 
     def poll(self) -> None:
         state = self._pump.state
+        first = state in _FIRST_CLOSED
         # In this order, no change passes through a block or a start.
-        if state not in (BLOCK, START):
+        if not first:
             self._first.value(0)
         self._second.value(state >= BOOST)
-        self._first.value(state in (BLOCK, START))
+        self._first.value(first)
         if since_ms(self._saved_ms) >= _SAVE_EVERY_MS:
             self._keep(self._pump.counted_s())
 
