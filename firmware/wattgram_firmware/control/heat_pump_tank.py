@@ -79,7 +79,7 @@ class HeatPumpTank(Controller):
         # The load that a frequency event is to switch, until the heater says that it has.
         self._owed_w = 0
         super().__init__(self._adapted(config), now_ms, random_bits)
-        self._timers += (self._settling, self._forgetting)  # type: ignore[assignment]
+        self._timers += (self._settling, self._forgetting)
         # A cold tank that waited for its turn would bring on its elements.
         self.turn.left_ms = 0
 

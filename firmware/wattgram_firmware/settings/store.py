@@ -16,11 +16,14 @@ from wattgram_protocols.link.compat import const
 # As a constant, this lets MicroPython's compiler leave out the block below.
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, Protocol
 
     from wattgram_firmware.control.config import Config
-    from wattgram_firmware.ports import Equipment
     from wattgram_firmware.settings.table import Row, Values
+
+    class _OwnRows(Protocol):
+        def rows(self, rows: "tuple[Row, ...]") -> "tuple[Row, ...]": ...
+
 
 # A later format may add names but never change what one means, since an update can roll back.
 _FORMAT = const(1)
@@ -40,9 +43,7 @@ class Settings:
     `problem` says what is wrong with the file, until it is rewritten.
     """
 
-    def __init__(
-        self, root: "str | None", room: bool, equipment: "Equipment | None" = None
-    ) -> None:
+    def __init__(self, root: "str | None", room: bool, equipment: "_OwnRows | None" = None) -> None:
         self._path = "" if root is None else root + "settings.dat"
         self._room = room
         self.rows = self._all = table.rows(room)
