@@ -5,6 +5,7 @@ import json
 import re
 from contextlib import AsyncExitStack
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import aiomqtt
@@ -15,17 +16,20 @@ from support.mosquitto import Mosquitto
 from support.services import gateway_config, until
 from support.virtual_board import VirtualBoard
 from support.waiting import wait_for
+from wattgram_edge.field.admin import call
 from wattgram_edge.field.building import Job
 from wattgram_edge.field.console import BoardConsole
+from wattgram_edge.field.first_packet import await_packet
 from wattgram_edge.field.install import Installer
 from wattgram_edge.gateway import Gateway
 from wattgram_edge.gateway.admin import AdminConfig
 from wattgram_edge.trust.keys import new_site_key
+from wattgram_protocols.errors import InputError
 from wattgram_protocols.mqtt.requests import ShedRequest
 
 pytestmark = [pytest.mark.slow, pytest.mark.waits]
 
-IDLE, RUNNING, HEIGHTENED, CURTAILED, OPTED_OUT = 0, 1, 3, 4, 11
+IDLE, RUNNING, HEIGHTENED, CURTAILED = 0, 1, 3, 4
 
 
 def reaches(board, state):
@@ -50,6 +54,10 @@ def install(board, gateway, key_file):
     assert asked == ["name", "volume_l", "country"]
     assert any(re.match(r"ok +appliance +Virtual heater is running, 8\d % full", s) for s in said)
     assert said[-2].endswith("and has obeyed.") and said[-1] == "Cellar is installed."
+    await_packet(partial(call, address, key_file), "Cellar", said.append)
+    assert said[-1].startswith("Cellar hears its heater.")
+    with pytest.raises(InputError, match="no setpoint"):
+        call(address, key_file, "settings_set", board="Cellar", settings={"setpoint": "50"})
     with BoardConsole(board.port) as console:
         status = console.ask_json("status")
         assert (status["temperature_c"], status["band_c"]) == (None, None)
@@ -80,8 +88,11 @@ def load_up(browser, board):
     shows(browser, ".state", "Off")
 
 
-def override(browser, board):
+def shed_fault_and_override(browser, board):
     reaches(board, CURTAILED)
+    board.set_world(temperature_c=52, heater="faulty")
+    shows(browser, ".device", r"(?s)No reading.*left to itself.*the heater's panel for a fault")
+    assert not re.search("°|for safety|Boost", texts(browser, ".device")[0])
     board.set_world(temperature_c=52, override=True)
     shows(browser, ".reason", "The override on the heater is on")
     assert not find(browser, ".boost").is_displayed()
@@ -109,7 +120,7 @@ def test_from_blank_to_a_load_up_and_a_shed_on_the_page_and_in_home_assistant(tm
             await asyncio.to_thread(open_page, browser, gateway)
             await asyncio.to_thread(load_up, browser, board)
             await gateway.perform(ShedRequest(id="peak", start=datetime.now(UTC), duration_s=3600))
-            await asyncio.to_thread(override, browser, board)
+            await asyncio.to_thread(shed_fault_and_override, browser, board)
             entities = {
                 topic.split("/")[1] + "." + topic.split("/")[3].partition("_")[2]: config
                 for topic, config in told.items()

@@ -184,6 +184,17 @@ def test_a_heater_that_restarts_gets_its_command_again_at_once():
     assert bench.heater.command[0] == SHED and bench.heater.command[1] <= 648
 
 
+def test_a_heater_that_ignores_the_optional_queries_still_gets_commands():
+    bench = Bench()
+    ignored = (cta2045.frame(cta2045.DATA_LINK), pair(cta2045.INTERMEDIATE, cta2045.INFORMATION, 1))
+    bench.heater, bench.spoil = None, lambda data: b"" if data in ignored else data
+    bench.run(20)
+    bench.heater = HeaterSocket(bench.plant)
+    bench.run(20)
+    bench.hold_back()
+    assert bench.state == CURTAILED
+
+
 def test_a_silent_heater_is_a_fault_until_it_answers_again():
     bench = Bench(45.0)
     heater, bench.heater = bench.heater, None

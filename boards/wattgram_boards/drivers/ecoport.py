@@ -34,6 +34,7 @@ class EcoPort(Module):
         try:
             self._enable.value(1)
             self._uart.write(data)
-            time.sleep_ms(len(data) * 10000 // BAUD + 1)
+            # Ten bits a byte, and four to spare. On some versions `txdone` is true too soon.
+            time.sleep_us((len(data) * 10 + 4) * 1000000 // BAUD)
         finally:
             self._enable.value(0)

@@ -87,8 +87,9 @@ class Dialogue:
         link = self._link
         if not link.poll(now_ms):
             return
-        if self._job and not link.answer:
+        if self._job & (_BASIC | _OUTSIDE | _COMMAND | _STATE) and not link.answer:
             # It is unplugged, or restarting. Either way it will have forgotten everything.
+            # Silence at any other frame may mean only that it does not know that one.
             self._due = _ALL
         elif self._wait_ms and link.answer == cta2045.LINK_ACK:
             return
