@@ -178,9 +178,9 @@ class Levers:
         """A thermostat would not stop when the packet ends. But others get their turn."""
         guard = self.guard
         ending = board.calling and board.report.packet_s < self._lease_s
-        return bool(
-            guard.as_thermostats and ending and not guard.waiting and self.packets.policy.recall
-        )
+        # Turns would wear a compressor, and leave its tank lukewarm.
+        yields = guard.waiting and not board.report.flags & messages.HEAT_PUMP
+        return bool(guard.as_thermostats and ending and not yields and self.packets.policy.recall)
 
     def extensions(self, now: float) -> Outgoing:
         """Orders that prolong the packets that are about to end."""

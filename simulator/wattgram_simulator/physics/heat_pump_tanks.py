@@ -116,8 +116,9 @@ class HeatPumpTanks(LayeredTanks):
         cops, inputs_w = _at_air(self.air_c)
         input_w = np.interp(coil_c, _WATER_C, inputs_w) * mains * self._compressing
         self._spread(np.interp(coil_c, _WATER_C, cops) * input_w * dt_s / self._j_per_k)
-        self.power_w = element_w + input_w
-        return self.power_w
+        drawn_w: Floats = element_w + input_w
+        self.power_w = drawn_w
+        return drawn_w
 
     @property
     def _upper_layer(self) -> int:
