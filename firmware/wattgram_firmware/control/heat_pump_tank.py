@@ -184,7 +184,9 @@ class HeatPumpTank(Controller):
         """Choose the command too. Where the heater decides, the output only follows it."""
         output, comfort = self.output, self.comfort
         settled = not self._settling.left_ms
-        if self.command == LOAD_UP and output.state and settled and not self.running:
+        # A heater that is idle half way through the minimum run has had time to start, and is full.
+        waited = output.state and output.lock.left_ms < self.config.min_on_s * 500
+        if self.command == LOAD_UP and waited and not self.running:
             self._full = self.charge
         full = self._full - _REFILL + 1 if comfort.satisfied else self._full
         comfort.satisfied = self.charge >= full and self.charge > self.reserve

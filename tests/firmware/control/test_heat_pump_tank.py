@@ -87,7 +87,8 @@ def test_a_packet_that_the_heater_declines_ends_and_is_not_asked_for_again():
     home = Home(m.USE_BIDS)
     home.heater.may_compress[0] = home.heater.may_resist[0] = False
     home.run(240, 8).order(m.GRANT, home.report.request)
-    assert (home.run(120).report.power_w, home.report.packet) == (0, 0)
+    assert home.run(280).report.packet and not home.report.power_w
+    assert not home.run(40).report.packet
     assert not home.run(1200).report.request
 
 
