@@ -14,7 +14,6 @@ from wattgram_firmware.journal import Journal
 from wattgram_firmware.lending import LENT, borrow, settle
 from wattgram_firmware.loop import Loop
 from wattgram_firmware.panel import ALARMS, Panel
-from wattgram_firmware.placement import Placement
 from wattgram_firmware.settings.store import Settings
 from wattgram_firmware.uplink import Uplink
 from wattgram_protocols.link.board_end import BoardEnd
@@ -25,6 +24,7 @@ from wattgram_protocols.link.messages import TAKES_SETTINGS
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from wattgram_firmware.move import Move
+    from wattgram_firmware.placement import Placement
     from wattgram_firmware.ports import Equipment, Hardware, Transport
     from wattgram_firmware.update.receiver import Receiver
 
@@ -59,7 +59,7 @@ class App:
         self.hardware = hardware
         self.root = root
         self.journal = Journal()
-        self.placement = Placement()
+        self.placement: Placement | None = None
         # Hardware written for release 0.1.0 has none.
         self.equipment: Equipment | None = getattr(hardware, "equipment", None)
         self.settings = Settings(root, hardware.room, self.equipment)
@@ -129,9 +129,10 @@ class App:
         self.hardware.poll()
         self._panel.poll(self.loop.controller, self.linked)
         self._keep_journal()
-        if sensed:
-            self.placement.watch(self.loop.controller)
         try:
+            if sensed and self.loop.controller.upper:
+                self.placement = self.placement or borrow("wattgram_firmware.placement").Placement()
+                self.placement.watch(self.loop.controller)
             self._holiday.keep(self.journal.uptime_s)
             self.console.poll()
             if self._updates:

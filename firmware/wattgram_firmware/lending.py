@@ -27,6 +27,7 @@ LENT = (
     "wattgram_firmware.console.values",
     "wattgram_firmware.console.words",
     "wattgram_firmware.move",
+    "wattgram_firmware.placement",
     "wattgram_firmware.remote",
     "wattgram_firmware.saving",
     "wattgram_firmware.update.download",

@@ -16,10 +16,6 @@ class Placement:
     """`heated_elsewhere`: the top warmed while the output was off and the bottom did not."""
 
     def __init__(self) -> None:
-        self.forget()
-
-    def forget(self) -> None:
-        """An installer may have moved the probe."""
         self.heated_elsewhere = False
         self._off_s = self._upper_mc = self._lower_mc = 0
 

@@ -180,7 +180,7 @@ class Running(Answering, Protocol):
     """The whole firmware, which is an `App`, as its console and its updates see it."""
 
     root: str
-    placement: Placement
+    placement: Placement | None
     equipment: Equipment | None
     copied: bool
     """Whether the gateway has read the settings since they last changed."""

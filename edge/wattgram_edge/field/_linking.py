@@ -41,7 +41,6 @@ _HOSTS = {
         "wattgram_firmware.holiday",
         "wattgram_firmware.journal",
         "wattgram_firmware.panel",
-        "wattgram_firmware.placement",
         "wattgram_firmware.settings.band",
         "wattgram_firmware.settings.store",
         "wattgram_firmware.uplink",

@@ -50,7 +50,8 @@ def selftest(app: "Running") -> "Answer":
     checks = list(app.hardware.diagnose())
     if controller.upper and controller.upper.read_mc and controller.safety.reading.left_ms:
         above_mc = controller.upper.read_mc - controller.temperature_mc
-        checks.append(("placement",) + _placement(above_mc, app.placement.heated_elsewhere))
+        elsewhere = app.placement is not None and app.placement.heated_elsewhere
+        checks.append(("placement",) + _placement(above_mc, elsewhere))
     if app.hardware.abilities & messages.CAN_SENSE_MAINS:
         hz = controller.relay.millihertz / 1000
         checks.append(("mains", hz > 0, "%.3f Hz" % hz if hz else "check the zero-cross input"))

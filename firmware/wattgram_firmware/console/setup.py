@@ -46,5 +46,6 @@ def dialog(console: "Console") -> "Dialog":
     if (yield "Save (yes/no)? ", False).lower() not in ("yes", "y"):
         raise ValueError("Not saved.")
     console.change(changes)
-    console.app.placement.forget()
+    # The installer may have moved a probe.
+    console.app.placement = None
     terminal.write("Saved.\n")
