@@ -3,7 +3,7 @@ BIN := .venv/bin
 CHIP := .venv/chip/firmware.bin .venv/chip/.emulator
 STUBS := .venv/stubs/rp2-rpi-pico-w .venv/stubs/esp32
 
-.PHONY: demo saving test test-slow test-chip test-home-assistant lint bench results
+.PHONY: demo saving test test-slow test-chip test-home-assistant lint docs bench results
 
 demo: .venv/.installed
 	$(BIN)/wattgram demo $(ARGS)
@@ -35,6 +35,9 @@ bench: .venv/.installed .venv/.yardsticks
 results: .venv/.installed .venv/.yardsticks
 	-$(MAKE) $(CHIP)
 	$(BIN)/python -m studies $(ARGS)
+
+docs: .venv/.installed
+	$(BIN)/python -m reference
 
 lint: .venv/.installed $(STUBS)
 	$(BIN)/ruff check .

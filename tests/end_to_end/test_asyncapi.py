@@ -58,7 +58,7 @@ def channel_of(topic):
 
 
 def test_the_published_document_is_current():
-    assert document() == PUBLISHED, "renew it as wattgram_protocols.mqtt.asyncapi says"
+    assert document() == PUBLISHED, "run `make docs`"
 
 
 def test_real_traffic_fits_it(tmp_path):

@@ -15,13 +15,16 @@ __all__ = ["CoordinatorConfig"]
 
 
 class CoordinatorConfig(ServiceConfig):
-    """docs/gateway.md explains each key."""
+    """docs/reference/settings.md explains each key."""
 
     broker: Broker
     limit_kw: float | None = Field(default=None, ge=0, le=1e9, strict=True)
+    """For the whole group."""
     gateways: frozenset[Name] | None = None
+    """Those that may join; without it, any."""
     branch: tuple[Branch, ...] = ()
     instance: Name | None = None
+    """Its own name among standbys."""
     openadr: OpenAdrConfig | None = None
 
     @model_validator(mode="after")

@@ -47,7 +47,7 @@ def write_coordinator(
         hidden[_ACCOUNTS] = _account(name, own) + _account(_AGGREGATOR, other)
         texts["mosquitto.conf"] = template("mosquitto.conf")
         texts["mosquitto.acl"] = re.sub(r"\btown\b", name, template("mosquitto.acl"))
-    texts["coordinator.toml"] = "# docs/gateway.md explains each key.\n" + tomlkit.dumps(
+    texts["coordinator.toml"] = "# docs/reference/settings.md explains each key.\n" + tomlkit.dumps(
         {**settings, "broker": broker}
     )
     return write_new(folder, texts, hidden)

@@ -38,7 +38,9 @@ class AdminConfig(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     listen: str = "0.0.0.0:9289"
+    """The TCP address for `enrol`, `boards`, `update` and `doctor`."""
     key_file: Path
+    """The site key."""
 
     @field_validator("listen")
     @classmethod

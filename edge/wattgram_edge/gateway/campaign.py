@@ -29,9 +29,13 @@ class Stages(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     first: int = Field(default=2, ge=1, le=100, strict=True)
+    """Boards that must keep a bundle before others get it."""
     at_once: int = Field(default=4, ge=1, le=100, strict=True)
+    """Boards that may update together."""
     settle_s: int = Field(default=60, ge=1, le=1800, strict=True)
+    """How long a board must be healthy."""
     trial_s: int = Field(default=600, ge=10, le=3600, strict=True)
+    """A board not confirmed by then rolls back."""
 
 
 class Record(BaseModel):

@@ -28,11 +28,14 @@ __all__ = ["GatewayConfig"]
 
 
 class GatewayConfig(ServiceConfig):
-    """docs/gateway.md explains each key."""
+    """docs/reference/settings.md explains each key."""
 
     listen: str = "0.0.0.0:9288"
+    """The UDP address for boards."""
     limit_kw: float | None = Field(default=None, ge=0, le=1e9, strict=True)
+    """Nothing is granted past it. It is not overload protection."""
     largest_board_kw: float = Field(default=30, ge=0.1, le=1000, strict=True)
+    """A board that reports a quarter more is turned away."""
     packets: PacketPolicy = PacketPolicy()
     program: ProgramConfig = ProgramConfig()
     tariff: Tariff | None = None
@@ -42,13 +45,16 @@ class GatewayConfig(ServiceConfig):
     services: frozenset[Literal["response", "regulation", "ramp"]] = frozenset(
         ("response", "regulation", "ramp")
     )
+    """What a coordinator is offered."""
     admin: AdminConfig | None = None
     rs485: tuple[BusConfig, ...] = ()
     modbus: tuple[DeviceConfig, ...] = ()
     device: tuple[PluggedConfig, ...] = ()
     building: BuildingConfig | None = None
     households: dict[str, tuple[str, ...]] = {}
+    """Each household's devices, as in `"Flat 3" = ["Tank", "Hall"]`."""
     share_households: bool = Field(default=False, strict=True)
+    """Tell settlements over MQTT each household's name, energy and opt-outs."""
     updates: UpdatesConfig | None = None
     backup: BackupConfig = BackupConfig()
     pi: PiConfig | None = None

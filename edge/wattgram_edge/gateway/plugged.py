@@ -33,9 +33,13 @@ class PluggedConfig(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     name: Name
+    """The device's name."""
     driver: str
+    """Its class, as in `file.py:Class`."""
     poll_s: float = Field(default=1.0, ge=0.05, le=5)
+    """The time between polls."""
     options: dict[str, Any] = {}
+    """Keyword arguments for the class."""
 
     def relative_to(self, folder: Path) -> Self:
         return self.model_copy(update={"driver": placed(self.driver, folder)})

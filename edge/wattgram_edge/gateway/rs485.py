@@ -40,7 +40,9 @@ class BusConfig(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     port: Path
+    """The bus's serial port."""
     baud: int = Field(default=115_200, ge=1200, le=1_000_000, strict=True)
+    """Its speed."""
 
     def relative_to(self, folder: Path) -> Self:
         return self.model_copy(update={"port": folder / self.port.expanduser()})

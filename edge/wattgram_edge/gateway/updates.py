@@ -30,10 +30,12 @@ _IDLE_TICK_S = 0.5
 
 
 class UpdatesConfig(Stages):
-    """The `[updates]` table. docs/updates.md explains each key."""
+    """The `[updates]` table. docs/reference/settings.md explains each key."""
 
     public_key_file: Path
+    """The key that bundles must be signed with."""
     folder: Path = Path("updates")
+    """Keeps the bundle and the rollout's progress."""
 
     @model_validator(mode="after")
     def _can_settle(self) -> Self:

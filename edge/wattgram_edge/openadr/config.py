@@ -39,32 +39,52 @@ def check_url(url: str) -> str:
 
 
 class OpenAdrConfig(BaseModel):
-    """docs/openadr.md explains each key."""
+    """docs/reference/settings.md explains each key."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True
     )
 
     version: Literal["2.0b", "3.1"]
+    """`2.0b` or `3.1`."""
     url: str
+    """The server (VTN)."""
     ven_name: _Text
+    """This client's name there."""
     ca_file: Path | None = None
+    """The server's authority; without it, the system's."""
     certificate_file: Path | None = None
+    """A client certificate, in PEM."""
     key_file: Path | None = None
+    """Its key, with no passphrase."""
     ven_id: _Text | None = None
+    """An id that the utility assigned (2.0b)."""
     sign: bool = False
+    """Sign messages (2.0b)."""
     client_id: Annotated[str, Field(min_length=1, max_length=4096)] | None = None
+    """For OAuth (3.1)."""
     client_secret_file: Path | None = None
+    """Its secret."""
     token_url: str | None = None
+    """Needed if another server gives the tokens."""
     scope: str | None = None
+    """The OAuth scope."""
     programs: tuple[str, ...] = ()
+    """Market contexts or program ids to follow; without it, all."""
     targets: tuple[_Text, ...] = ()
+    """Further groups or resources that mean this client."""
     poll_s: float | None = Field(default=None, ge=0.1, le=3600)
+    """Without it, as the server asks (2.0b) or 60."""
     levels: tuple[_Share, _Share, _Share] = (0.5, 0.75, 1.0)
+    """The share to shed at levels 1, 2 and 3."""
     largest_kw: float | None = Field(default=None, gt=0, le=1e9)
+    """The devices' greatest power. Set points and changes need it."""
     positive_change: Literal["more", "less"] | None = None
+    """Whether one means `more` or `less` load. Without it, none is followed."""
     longest_h: float = Field(default=12, gt=0, le=48)
+    """The longest unbroken shed, set point or limit under 1 kW."""
     report_usage: bool = True
+    """Answer requests for usage."""
 
     @field_validator("version", mode="before")
     @classmethod

@@ -31,8 +31,11 @@ class Branch(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     name: str = Field(min_length=1, max_length=64)
+    """A transformer's or lateral's name."""
     limit_kw: float = Field(ge=0, le=1e9, strict=True)
+    """Its limit."""
     gateways: tuple[Name, ...] = ()
+    """Those that it feeds."""
     within: str | None = None
     """The name of the branch that feeds this one."""
 

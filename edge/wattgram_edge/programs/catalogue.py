@@ -24,6 +24,8 @@ class ProgramConfig(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     name: str = "packets"
+    """Or `thresholds`, `priority`, `market`, `transactive` or `savings`, which is the default with
+    a tariff or prices."""
     thresholds: ThresholdPolicy = ThresholdPolicy()
     priority: PriorityPolicy = PriorityPolicy()
     market: MarketPolicy = MarketPolicy()

@@ -37,6 +37,7 @@ class PacketPolicy(BaseModel):
     spread: float = Field(default=0.5, ge=0, lt=1)
     """Lengths are uniform within this share of the mean."""
     recall: bool = True
+    """Packets may be ended early."""
     hold_s: float = Field(default=20.0, ge=0, le=300)
     """How long a request may stand before it is denied."""
     heartbeat_s: int = Field(default=30, ge=1, le=600)

@@ -19,18 +19,25 @@ class HistoryConfig(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
     step_s: int = Field(default=10, ge=1, le=3600)
+    """The length of a row."""
     keep_days: int = Field(default=30, ge=1, le=3660)
+    """How long rows are kept."""
     device_days: int = Field(default=400, ge=0, le=3660)
+    """How long each device's energy is kept; 0 keeps none."""
     write_every_s: int = Field(default=300, ge=1, le=3600)
+    """The most history that a power cut loses."""
 
 
 class ServiceConfig(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     name: Name
+    """Its level in MQTT topics, unique on the broker."""
     database: Path
+    """A SQLite file, created if missing."""
     broker: Broker | None = None
     coordinator: Name | None = None
+    """The group to join."""
     history: HistoryConfig = HistoryConfig()
     web: WebConfig = WebConfig()
 

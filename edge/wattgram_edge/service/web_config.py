@@ -28,17 +28,24 @@ def _web_address(url: str) -> str:
 
 
 class WebConfig(BaseModel):
-    """docs/dashboard.md explains each key."""
+    """docs/reference/settings.md explains each key."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     enabled: bool = True
+    """Serve the dashboard and metrics."""
     listen: str | None = None
+    """`HOST:PORT`; without it, loopback."""
     url: Annotated[str, AfterValidator(_web_address)] | None = None
+    """The page's address for others."""
     password_file: Path | None = None
+    """At least 8 characters, readable by its owner alone."""
     certificate_file: Path | None = None
+    """For HTTPS, in PEM."""
     key_file: Path | None = None
+    """Its key."""
     device_metrics: bool = False
+    """Put devices' names, power and temperatures in the metrics."""
 
     @model_validator(mode="after")
     def _is_guarded(self) -> Self:

@@ -1,6 +1,6 @@
 """The MQTT interface as an AsyncAPI 3 document, made from the message types.
 
-`python -m wattgram_protocols.mqtt.asyncapi > docs/asyncapi.json` renews the published copy.
+`make docs` renews the published copy.
 """
 
 import json

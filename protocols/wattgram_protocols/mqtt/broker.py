@@ -21,12 +21,19 @@ class Broker(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
 
     url: str
+    """`mqtt://HOST:PORT`, or `mqtts://` for TLS."""
     username: str | None = None
+    """Its account."""
     password: SecretStr | None = None
+    """The account's password."""
     password_file: Path | None = None
+    """A file that holds it instead."""
     ca_file: Path | None = None
+    """The broker's authority; without it, the system's."""
     certificate_file: Path | None = None
+    """A client certificate, in PEM."""
     key_file: Path | None = None
+    """Its key, with no passphrase."""
 
     @field_validator("url")
     @classmethod

@@ -9,14 +9,18 @@ __all__ = ["BackupConfig"]
 
 
 class BackupConfig(BaseModel):
-    """docs/backup.md explains each key. With no `folder` there is no schedule."""
+    """docs/reference/settings.md explains each key. With no `folder` there is no schedule."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     folder: Path | None = None
+    """Where scheduled backups go; without it, there are none."""
     every_hours: int = Field(default=24, ge=1, le=744, strict=True)
+    """The time between them."""
     keep: int = Field(default=7, ge=1, le=10_000, strict=True)
+    """How many are kept."""
     include: tuple[Path, ...] = ()
+    """More files or folders."""
     _site_file: Path | None = PrivateAttr(default=None)
 
     @property

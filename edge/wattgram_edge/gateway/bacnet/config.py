@@ -1,4 +1,4 @@
-"""The `[building]` table of a gateway's configuration. docs/building.md explains each key."""
+"""The `[building]` table of a gateway's configuration. docs/reference/settings.md explains each key."""
 
 import ipaddress
 import re
@@ -46,24 +46,35 @@ class Powered(_Table):
     """A fan with its duct pressure, or the chiller plant with its water's temperature."""
 
     power: _Point
+    """A point, such as `analog-input,1`."""
     set_point: _Point
+    """The duct pressure, or a chiller's water temperature."""
 
 
 class Zone(_Table):
     temperature: _Point
+    """The point to read."""
     set_point: _Point
+    """The point to write."""
 
 
 class BuildingConfig(_Table):
     address: _Address
+    """The BACnet/IP controller."""
     listen: _Address = "0.0.0.0:0"
+    """The gateway's own end. Some controllers answer only port 47808."""
     device_id: int = Field(default=4_194_302, ge=0, le=_HIGHEST_INSTANCE)
+    """The gateway's own id."""
     priority: int = Field(default=14, strict=True)
+    """From 9 to 16, and used by nothing else."""
     poll_s: float = Field(default=2.0, ge=0.1, le=10)
+    """For meters and pressures."""
     heartbeat: _Point | None = None
+    """A point to change at each poll."""
     limits: Limits
     fans: tuple[Powered, ...] = Field(min_length=1)
     chillers: Powered
+    """The whole plant."""
     zones: tuple[Zone, ...] = Field(min_length=1)
 
     @property

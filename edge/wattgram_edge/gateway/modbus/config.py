@@ -1,4 +1,4 @@
-"""The `[[modbus]]` tables. docs/modbus.md explains each key."""
+"""The `[[modbus]]` tables. docs/reference/settings.md explains each key."""
 
 from datetime import time
 from typing import Annotated, Literal, Self
@@ -19,26 +19,38 @@ class Watchdog(BaseModel):
     model_config = _TABLE
 
     timeout_s: float = Field(ge=1, le=900)
+    """How long the device keeps a set point."""
     timeout: Register | None = None
+    """A register to write that to."""
     heartbeat: Register | None = None
+    """A register to change at each poll."""
 
 
 class _Device(BaseModel):
     model_config = _TABLE
 
     name: Name
+    """The device's name."""
     host: str = Field(min_length=1)
+    """Its address."""
     port: int = Field(default=502, ge=1, le=65535)
+    """Its TCP port."""
     unit: int = Field(default=1, ge=0, le=255)
+    """Its unit id."""
     poll_s: float = Field(default=1.0, ge=0.05, le=5)
+    """The time between polls."""
     connect_wait_s: float = Field(default=0.0, ge=0, le=10)
+    """A pause after connecting."""
     power: Register
+    """The register of measured power."""
 
 
 class MeterConfig(_Device):
     kind: Literal["meter"]
     stale_s: float = Field(default=30.0, gt=0, le=3600)
+    """How long a meter's reading counts."""
     fallback_kw: float = Field(default=0.0, ge=0, le=1e9)
+    """What all devices may then draw under a limit."""
 
     @model_validator(mode="after")
     def _outlasts_its_polls(self) -> Self:
@@ -49,16 +61,26 @@ class MeterConfig(_Device):
 
 class _Load(_Device):
     power_kw: float = Field(ge=0.1, le=10_000)
+    """A battery or charger runs at this, or rests."""
     capacity_kwh: float = Field(ge=0.1, le=100_000)
+    """For a charger, what to deliver after each plugging in."""
     setpoint: Register
+    """A register written at every poll, so never one kept in flash."""
     frequency: Register | None = None
+    """A register in Hz, for frequency response."""
     watchdog: Watchdog | None = None
     unguarded: bool = False
+    """Accept a device with no watchdog."""
     function_16: bool = False
+    """Write single words with function 16 too."""
     on_connect: tuple[Setting, ...] = ()
+    """Registers to write after connecting."""
     on_exit: tuple[Setting, ...] = ()
+    """Registers to write when stopping."""
     min_on_s: int = Field(default=30, ge=0, le=3600)
+    """The shortest run."""
     min_off_s: int = Field(default=60, ge=0, le=3600)
+    """The shortest rest."""
 
     @model_validator(mode="after")
     def _is_guarded(self) -> Self:
@@ -81,9 +103,13 @@ class _Load(_Device):
 
 class BatteryConfig(_Load):
     kind: Literal["battery"]
+    """`battery`, `charger` or `meter`."""
     charge: Register
+    """A battery's register of charge."""
     low_pct: float = Field(default=20, ge=0, le=100)
+    """Below this it charges without asking."""
     high_pct: float = Field(default=95, ge=0, le=100)
+    """Here it stops."""
 
     @model_validator(mode="after")
     def _can_discharge(self) -> Self:
@@ -98,8 +124,11 @@ class ChargerConfig(_Load):
 
     kind: Literal["charger"]
     plugged: State
+    """A charger's register that shows a vehicle."""
     ready_by: time
+    """The gateway's local time."""
     safe_kw: float = Field(default=0, ge=0)
+    """Its set point after a fault or stop."""
 
     @model_validator(mode="after")
     def _is_safe(self) -> Self:

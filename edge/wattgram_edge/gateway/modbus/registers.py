@@ -30,11 +30,17 @@ class Register(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     address: int = Field(ge=0, le=65535, strict=True)
+    """As on the wire, from 0."""
     table: Literal["holding", "input"] = "holding"
+    """Or `input`."""
     type: Literal["int16", "uint16", "int32", "uint32", "float32"] = "uint16"
+    """Or `int16`, `uint32`, `int32`, `float32`."""
     word_order: Literal["big", "little"] = "big"
+    """Or `little`."""
     scale: float = Field(default=1.0, ge=1e-9, le=1e9)
+    """Multiplies the number."""
     sign: Literal[1, -1] = 1
+    """Or -1."""
     scale_factor: int | None = Field(default=None, ge=0, le=65535, strict=True)
     """The address of a power of ten to multiply by as well, as SunSpec has."""
 
@@ -103,6 +109,7 @@ class Setting(Register):
     """A fixed value to write."""
 
     value: float
+    """What to write."""
 
     @model_validator(mode="after")
     def _can_be_written(self) -> Self:
@@ -114,3 +121,4 @@ class State(Register):
     """True while the register holds one of `values`."""
 
     values: tuple[int, ...] = Field(min_length=1)
+    """Those that mean yes."""

@@ -1,4 +1,4 @@
-"""The `[pi]` table. docs/pi.md explains each key."""
+"""The `[pi]` table. docs/reference/settings.md explains each key."""
 
 from typing import Annotated, Literal, Self
 
@@ -17,20 +17,30 @@ class ContactConfig(BaseModel):
     model_config = _STRICT
 
     pin: _Gpio
+    """The GPIO of a utility's contact."""
     limit_kw: _Kilowatts
+    """The boards' limit while it asks."""
     limit_when: Literal["closed", "open"] = "closed"
+    """With `open`, a broken wire applies the limit too."""
     debounce_s: float = Field(default=1.0, ge=0.05, le=60)
+    """How long it must hold still."""
 
 
 class MeterConfig(BaseModel):
     model_config = _STRICT
 
     bus: int = Field(default=1, ge=0, le=255)
+    """The N of `/dev/i2c-N`."""
     counts_per_w: list[float] = Field(min_length=1, max_length=2)
+    """Each clamp's scale; negative reverses it."""
     exports: bool = False
+    """Whether the site generates."""
     site_limit_kw: _Kilowatts | None = None
+    """A limit on the whole site."""
     fallback_kw: _Kilowatts = 0.0
+    """What boards get while the meter is stale."""
     stale_s: float = Field(default=10.0, ge=1, le=600)
+    """How long a reading counts."""
 
     @model_validator(mode="after")
     def _agrees(self) -> Self:
@@ -45,6 +55,7 @@ class PiConfig(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     led_pin: Annotated[_Gpio, Field(strict=True)] | None = None
+    """The status LED's GPIO."""
     contact: ContactConfig | None = None
     meter: MeterConfig | None = None
 

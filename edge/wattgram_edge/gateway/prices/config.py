@@ -11,20 +11,30 @@ __all__ = ["PricesConfig"]
 
 
 class PricesConfig(BaseModel):
-    """docs/savings.md explains each key."""
+    """docs/reference/settings.md explains each key."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     feed: str | None = None
+    """`awattar-de`, `awattar-at`, `octopus` or `elpriset`."""
     area: str = ""
+    """The feed's tariff code or zone."""
     url: str | None = None
+    """A price table to fetch, or the feed's server."""
     file: Path | None = None
+    """A price table to read."""
     select: str | None = None
+    """Its column or node."""
     timezone: str | None = None
+    """The zone of its times."""
     unit: str | None = None
+    """The unit of its prices."""
     factor: float = Field(default=1, gt=0, le=1e6)
+    """Multiplies each price."""
     add_per_kwh: float = Field(default=0, ge=-1e6, le=1e6)
+    """Is then added."""
     every_s: float = Field(default=3600, ge=1, le=86_400)
+    """The time between readings."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

@@ -16,8 +16,11 @@ class Limits(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     pressure_pa: tuple[_Pressure, _Pressure]
+    """The lowest and highest duct pressure to write."""
     zone_c: tuple[_Room, _Room]
+    """The same for zones."""
     water_c: tuple[_Water, _Water]
+    """The same for chilled water."""
     swing: float = Field(default=0.35, gt=0, le=0.5)
     """The most regulation to sell, as a share of the fans' power."""
 

@@ -47,8 +47,11 @@ class ReservePolicy(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     window_s: int = Field(default=300, ge=10, le=3600)
+    """How far ahead fitness looks."""
     fitness: bool = True
+    """If false, thresholds go to boards at random."""
     repair: bool = True
+    """Fill each gap as it opens."""
 
 
 class Reserve:

@@ -31,6 +31,7 @@ class PolicyConfig(BaseModel):
     options: dict[str, Any] = {}
     """Keyword arguments for the class."""
     every_s: float = Field(default=10, ge=1, le=900)
+    """The time between decisions."""
     patience_s: float = Field(default=5, ge=0.1, le=60)
     """The longest that one decision may take."""
 

@@ -39,6 +39,7 @@ class PriorityPolicy(BaseModel):
     margin: float = Field(default=0.03, ge=0, le=0.5)
     """The share of the limit that is kept for load that starts without asking."""
     round_s: float = Field(default=15.0, ge=1, le=300)
+    """The time between allocations."""
     running_weight: float = Field(default=0.6, gt=0, le=1)
     """A running load's flexibility counts for this much, or equals would swap every round."""
 

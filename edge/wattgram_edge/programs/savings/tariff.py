@@ -41,12 +41,17 @@ class Period(BaseModel):
     model_config = _TABLE
 
     per_kwh: _Price
+    """Its price."""
     start: _Clock = Field(default=time(0), alias="from")
+    """When it starts."""
     end: _Clock = Field(default=time(0), alias="to")
+    """When it ends."""
     days: tuple[_Day, ...] | None = Field(default=None, min_length=1)
+    """Such as `["mon", "holiday"]`; without it, all."""
     months: tuple[Annotated[int, Field(ge=1, le=12)], ...] | None = Field(
         default=None, min_length=1
     )
+    """From 1 to 12; without it, all."""
 
     def covers(self, local: datetime, holidays: tuple[date, ...]) -> bool:
         clock, day = local.time(), local.date()
@@ -69,11 +74,15 @@ class Tariff(BaseModel):
     per_kwh: _Price | None = None
     """Outside every period. Without it, only the prices that are sent count."""
     export_per_kwh: _Price = 0.0
+    """What spare solar earns."""
     currency: str | None = Field(default=None, pattern=r"^[A-Z]{3}$")
     """Such as EUR. It only labels the page's figures."""
     timezone: str | None = None
+    """Without it, the gateway's own."""
     holidays: tuple[date, ...] = ()
+    """Dates that count as the day `holiday`."""
     periods: tuple[Period, ...] = ()
+    """Where they overlap, the last holds."""
 
     @field_validator("timezone")
     @classmethod

@@ -33,6 +33,7 @@ class TransactivePolicy(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     period_s: int = Field(default=300, ge=60, le=900)
+    """The market period."""
     forced: bool = True
     """Whether a winner keeps its state past its thermostat's band, to the occupant's bounds."""
     cover: float = Field(default=2, gt=0, le=20)
@@ -40,6 +41,7 @@ class TransactivePolicy(BaseModel):
     price: float | None = Field(default=None, ge=0)
     """Buy all that is offered at this price, in place of a fixed quantity."""
     highest_bid: float = Field(default=40, gt=0)
+    """The bid at the band's far end."""
     per_mw_switched: float = Field(default=1, ge=0)
     """The payment for performance."""
     signal_s: float = Field(default=1, ge=0.5, le=30)
