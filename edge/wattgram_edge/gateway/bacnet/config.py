@@ -1,4 +1,4 @@
-"""The `[building]` table of a gateway's configuration. docs/reference/settings.md explains each key."""
+"""The `[building]` table of a gateway's configuration."""
 
 import ipaddress
 import re
