@@ -14,14 +14,15 @@ from wattgram_edge.programs import fitness
 from wattgram_edge.programs.exchange import Lead
 from wattgram_edge.programs.frequency.reserve import Reserve
 from wattgram_edge.programs.leaving import Leavers
-from wattgram_edge.programs.packets import CONFIRM_S, LAST_QUARTER_URGENCY, WORTH_SWITCHING, Packets
+from wattgram_edge.programs.packets import CONFIRM_S, WORTH_SWITCHING, Packets
 from wattgram_edge.programs.recovery import Recovery
 from wattgram_edge.programs.reference import Reference
 from wattgram_edge.programs.roster import Board, Roster
 from wattgram_protocols.link.messages import Signal, Threshold
 
 _URGENCY = attrgetter("urgency")
-_SET_POINT_URGENCY, _LAST_EIGHTH_URGENCY = 50, 87
+_SET_POINT_URGENCY = 50
+_LAST_QUARTER_URGENCY, _LAST_EIGHTH_URGENCY = 75, 87
 # A share of the rating. A smaller change is within a meter's noise.
 _LEAST_RESIZE = 0.02
 _LETTING_GO_S = 2700.0
@@ -77,8 +78,6 @@ class Guard:
         self._ramp_limit_w = math.inf
         self._stopping: dict[Board, float] = {}
         self._number = 0
-        self._lost = False
-        """Whether the site is past its limit with nothing left to recall."""
 
     def is_needed(self, now: float) -> bool:
         """Whether devices must ask before they start, even if the program has nothing to do."""
@@ -205,11 +204,8 @@ class Guard:
     def recalls(self, now: float) -> list[Board]:
         """Recall whatever a program has left running past the limit, a recovery or a peak event."""
         packets = self._packets
-        self._lost = False
         if (excess_w := self.excess_w()) > 0:
-            recalled = packets.recall_up_to(now, 0.0, excess_w)
-            self._lost = self.excess_w() > 0
-            return recalled
+            return packets.recall_up_to(now, 0.0, excess_w)
         if (excess_w := -self._ceiling_room_w(now)) <= 0:
             return []
         excess_w -= packets.recalling_w
@@ -246,15 +242,6 @@ class Guard:
             outgoing.append((board.id, Threshold(number, _STOP_LEASE_S, 0, 1, 0)))
             outgoing.append((board.id, Signal(number, 0, 0, 1)))
         return outgoing
-
-    def hear_opt_out(self, board: Board) -> None:
-        """A room that is recalled at its bound passes it during the compressor's rest.
-
-        Where the limit is lost in any case, it runs on to a quarter of its band. If all ran on
-        to their set points, together they would draw more than thermostats do.
-        """
-        if board.kind is Kind.ROOM and self._lost:
-            self._packets.relieved.add(board)
 
     def limit_the_ramp(self, step_s: float) -> None:
         """Let the power rise by another step of the policy's `ramp_kw_per_min`."""
@@ -305,7 +292,7 @@ class Guard:
         if not self._recovery.shedding.disturbs or board.kind is not Kind.ROOM:
             return False
         return board.urgency >= (
-            _SET_POINT_URGENCY if board.report.packet else LAST_QUARTER_URGENCY
+            _SET_POINT_URGENCY if board.report.packet else _LAST_QUARTER_URGENCY
         )
 
     def _room_for_w(self, now: float, board: Board) -> float:

@@ -23,7 +23,6 @@ WORTH_SWITCHING = 0.6
 """Switch a load when the error is this share of it. Above a half, so that nothing chatters."""
 
 _PATIENT_TIMES = 4
-LAST_QUARTER_URGENCY = 75
 _URGENCY = attrgetter("urgency")
 
 
@@ -74,8 +73,6 @@ class Packets:
         self.unconfirmed: dict[Board, None] = {}
         self._running: dict[Hashable, Board] = {}
         self._discharging: dict[Board, None] = {}
-        self.relieved: set[Board] = set()
-        """Rooms that may not be recalled until they have left the last quarter of their bands."""
         self._resizing_w: dict[Board, int] = {}
         """Changes in the size of running packets, each until its device next reports."""
         self._smallest_w = math.inf
@@ -101,9 +98,7 @@ class Packets:
         running = report.packet and report.flags & messages.ON and not board.verdict
         if running and abs(report.power_w) < self._smallest_w:
             self._smallest_w = abs(report.power_w)
-        if self.relieved and not (board.urgency > LAST_QUARTER_URGENCY and report.power_w):
-            self.relieved.discard(board)
-        if running and not board.discharges and board not in self.relieved:
+        if running and not board.discharges:
             self._running[board.id] = board
         else:
             self._running.pop(board.id, None)
@@ -115,7 +110,6 @@ class Packets:
     def forget(self, board: Board) -> None:
         self._settle(board)
         self._end_resizing(board)
-        self.relieved.discard(board)
         self.requests.pop(board, None)
         self._running.pop(board.id, None)
         self._discharging.pop(board, None)

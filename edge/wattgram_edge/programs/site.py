@@ -133,8 +133,6 @@ class Site:
             return []
         power_w = roster.power_w
         board = roster.hear(now, id, message)
-        if message.reason == messages.OPTED_OUT:
-            levers.guard.hear_opt_out(board)
         levers.packets.hear(now, board)
         if id in levers.guard.under_test:
             self.commissioning.hear(now, board)
