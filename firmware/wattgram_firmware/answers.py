@@ -1,4 +1,14 @@
-"""What a board answers to a gateway's queries and wishes. See docs/link-wishes.md."""
+"""What a board answers to a gateway's queries and wishes. See docs/link-wishes.md.
+
+A bound that a limit has stopped regains its distance when the set point moves back. A room returns
+to the set point that it last had in a mode. A hold moves the bounds as far as the set point, and
+ends after 30 to 47 minutes, at a restart, and when any setting is saved. A boost ends a pause, and
+a pause a boost. A hygiene cycle that is wished for in a pause is due when that ends.
+
+To spare the flash, 48 saved changes are allowed in each day since the boot. A value that is already
+set does not count, nor does a boost, a pause, a resume, a hold or a hygiene cycle. After 96 saves
+of a pause in a day, a pause still works, but a restart ends it.
+"""
 
 import struct
 

@@ -1,4 +1,9 @@
-"""Rarely used modules take room in the heap only while they are in use."""
+"""Rarely used modules take room in the heap only while they are in use.
+
+Console commands, wishes and updates are loaded when used and dropped afterwards. Each is also
+loaded once at boot, so a broken one fails while an update can still roll back. Garbage is collected
+once a second, and more often in a turn that borrows a module.
+"""
 
 import gc
 import sys

@@ -1,4 +1,8 @@
-"""A simulated fleet that a program drives as an aggregator would."""
+"""A simulated fleet that a program drives as an aggregator would.
+
+The shipped service runs with a database of its own. It ticks every second, where a real one ticks
+four times as often, and physics advances by up to 10 s.
+"""
 
 import copy
 import json

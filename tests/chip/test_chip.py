@@ -1,4 +1,24 @@
-"""The shipped bytecode on MicroPython's rp2 port, in an emulated RP2040. See docs/chip.md."""
+"""The shipped bytecode on MicroPython's rp2 port, in an emulated RP2040. See docs/chip.md.
+
+The gateway runs in the same process, on the chip's clock, so a slow host changes no figure by much.
+A trial of a shed is a fork of both, at another moment of one long update. The mains then steps from
+60 to 59.7 Hz, with 25 µs of jitter, and the threshold is 59.85 Hz. The time runs until the output's
+pin falls.
+
+How it differs from a Pico W:
+
+- port/: Debian's sources lack USB, the radio's driver and micropython-lib. So the console is on the
+  meter's UART, and `onewire` and `ds18x20` are small stand-ins over the port's own 1-Wire routines.
+- radio/: stand-ins for `network` and `socket` hand frames to the gateway. The real driver's time
+  and stack are not counted.
+- emulator/fast_chip.pyx: the core runs at 125 MHz. A 16 kB flash cache is added, whose misses take
+  56 cycles.
+- emulator/mends.py: an erase takes 45 ms and a page 0.4 ms, which are the part's typical times.
+  UARTs, PIO and random bits replace or drive the emulator's own. The shipped PIO program runs, with
+  its waiting loops skipped.
+- parts.py: the mains, the probes and the transceiver are modelled at the pins, with no voltages.
+  There is no meter.
+"""
 
 import itertools
 

@@ -1,4 +1,9 @@
-"""Days of instructions, restarts, outages and faults, in an order that a seed decides."""
+"""Days of instructions, restarts, outages and faults, in an order that a seed decides.
+
+They cover every program, cancellations, kills, lost links, power cuts, odd frequencies and faulty
+probes. The promises are checked after every minute, against the plant and against a twin fleet
+under thermostats. Ticks and heartbeats are slower than a real gateway's.
+"""
 
 import math
 from datetime import timedelta

@@ -1,4 +1,9 @@
-"""Puts the firmware on a board, and checks that it starts."""
+"""Puts the firmware on a board, and checks that it starts.
+
+It stops the firmware, checks the chip and the version of MicroPython, copies the files that differ,
+removes stale modules, compares each file's SHA-256, reboots, and asks for the status. `main.py` is
+removed first and written last, so after an interrupted flash the appliance stays off.
+"""
 
 import hashlib
 import time

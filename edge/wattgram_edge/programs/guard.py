@@ -2,6 +2,14 @@
 
 It keeps the limit, the frequency reserve and the recovery, whatever a program asks for. The last
 rule, the daily budget of starts, is counted by each device, which stops asking once it is spent.
+
+Programs that steer thermostats by thresholds ask it for the room, and it stops what they leave
+running past a limit.
+
+With only a limit or a recovery to keep, a device starts when its thermostat would have, and runs
+until it is full. So a limit that never binds changes nothing. Where a limit could bind, a store in
+the last eighth of its band may start while the site is at the limit, and one device may heat early
+while no other runs. Both spare opt-outs, which would pass the limit.
 """
 
 import math

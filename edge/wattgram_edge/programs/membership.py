@@ -1,4 +1,9 @@
-"""A site's side of the exchange with a coordinator: its batches, and what a share does."""
+"""A site's side of the exchange with a coordinator: its batches, and what a share does.
+
+A share counts once, only for a recent batch, and never past the site's limit. A coordinator with
+only a limit to keep leaves each site to its own program, and grants the starts that the program
+wants.
+"""
 
 import math
 

@@ -1,4 +1,12 @@
-"""Packetized energy management: grant the most urgent requests, recall the least urgent packets."""
+"""Packetized energy management: grant the most urgent requests, recall the least urgent packets.
+
+Urgency is a device's place in its comfort band, so energy goes to those nearest to opting out. A
+thermostat's cycle or an opt-out carries on as a packet, which saves a start and lets a program
+begin without a dip. At 100 boards or more, a steady target is trimmed by up to 2 kW against the
+summed error, because whole loads leave an error that leans one way.
+
+Textbook PEM is `packet_s = 300`, `spread = 0`, `recall = false` and `hold_s = 0` under `[packets]`.
+"""
 
 import math
 from collections.abc import Sequence

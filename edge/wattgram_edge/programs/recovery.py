@@ -2,6 +2,11 @@
 
 Stores that were held back all want heat at once, and stores that were levelled go on to cycle in
 step. So for some hours the power is kept under a ceiling a little above what the fleet needs.
+
+The ceiling is 1.3 times the forecast demand (the day's mean, if that is more), plus the largest
+device. It lasts at least 6 hours, until the power has kept clear of it for 15 minutes, and at most
+a day. After a hold of under two minutes it ends as soon as the power is under it. A recovery goes
+on after a restart, and a coordinator keeps one for its group.
 """
 
 import math

@@ -1,4 +1,11 @@
-"""The faults that switch the output off, whatever else is asked."""
+"""The faults that switch the output off, whatever else is asked.
+
+The load goes off at once on over-temperature, after 20 s with no sound reading, or after 90 minutes
+of heating a tank whose reading stays within 1.5 °C. That last is tried again when the reading
+moves, or after 4 hours. Packets count together while the reading stays within 0.15 °C. A tank's
+reading that stays that still for 6 hours, above the lower bound, counts as none until it moves. A
+reboot starts both counts afresh.
+"""
 
 from wattgram_firmware.control.config import COOL, HEAT, Config
 from wattgram_firmware.control.stillness import Stillness

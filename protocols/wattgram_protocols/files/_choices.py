@@ -1,4 +1,8 @@
-"""Narrows a file to one series: one table, one value column, one row for each time."""
+"""Narrows a file to one series: one table, one value column, one row for each time.
+
+Where columns are one thing on several days, or one grid's frequency in several places, the first is
+taken, with a note. Of several tables, the first that has the quantity is read.
+"""
 
 import difflib
 import re

@@ -1,4 +1,10 @@
-"""Finds the faults in a meter's running total: false readings, restarts and leaps."""
+"""Finds the faults in a meter's running total: false readings, restarts and leaps.
+
+A dip, a zero or a spike after which the count carries on is passed over, and loses no energy. Where
+the count starts again, as at midnight or on a new meter, the row across the break is left out,
+unless the new count clearly began with that row. So is a lone leap to over 100 kW and 50 times any
+other rise, or from exactly zero to over 20 kW and 20 times.
+"""
 
 from dataclasses import dataclass
 

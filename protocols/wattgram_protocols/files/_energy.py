@@ -1,4 +1,10 @@
-"""Makes a meter's energy readings into mean power."""
+"""Makes a meter's energy readings into mean power.
+
+Running totals are told from the energy in each row by their name, their publisher and how steadily
+they rise. Energies that barely change get a question if they would mean over 1 MW, or over 100 kW
+under a name such as "total" or "reading". Below that, a count that stands still passes for a steady
+load. A total's rise across a gap is spread evenly over it.
+"""
 
 import re
 

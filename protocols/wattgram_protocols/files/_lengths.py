@@ -1,4 +1,8 @@
-"""Works out how long each row of prices or power lasts, where the spacing may change."""
+"""Works out how long each row of prices or power lasts, where the spacing may change.
+
+Each row lasts until the next. A lone long spacing is a gap, except for a price that covers one
+clock hour, and for a Home Assistant state. A column of end times or of durations settles any doubt.
+"""
 
 import re
 from dataclasses import dataclass

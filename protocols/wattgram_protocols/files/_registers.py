@@ -1,4 +1,8 @@
-"""Joins one meter's registers, such as import, export and each tariff, into its net power."""
+"""Joins one meter's registers, such as import, export and each tariff, into its net power.
+
+They may be columns, rows marked with their direction, NEM12's E and B channels, or Green Button's
+flow directions. A total is not added to its own parts.
+"""
 
 import re
 from collections import Counter

@@ -1,4 +1,7 @@
-"""Mends the shortened times of signals and frequencies, which come many times a minute."""
+"""Mends the shortened times of signals and frequencies, which come many times a minute.
+
+Rows that share a stamp are spaced evenly, and a lone 39:58 is minutes and seconds.
+"""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""Converts a column to the project's units, from its header, the user's word or its size."""
+"""Converts a column to the project's units, from its header, the user's word or its size.
+
+A price that names no unit is taken as per MWh, with a note. The user is asked instead if it could
+well be per kWh: it is small enough, it comes from Home Assistant, or its name speaks of cents, VAT
+or a tariff. Octopus Agile's files are known to be in pence per kWh.
+"""
 
 import re
 import unicodedata

@@ -1,4 +1,8 @@
-"""Finds the zero crossings in a WAV recording of the mains voltage, and their frequency."""
+"""Finds the zero crossings in a WAV recording of the mains voltage, and their frequency.
+
+It takes 8 to 32-bit PCM or floats. The loudest channel gives a frequency every 0.1 s, fitted to the
+crossings of the second around it.
+"""
 
 import struct
 from pathlib import Path

@@ -4,6 +4,11 @@ A file passes through these steps, each in its own module: bytes to sheets of ce
 a table, the table to one column and one set of rows, its time columns to the file's clock, that
 clock to UTC, and the values to the project's units. A step that assumes something adds a note.
 One that cannot decide raises InputError with the choices and the option that settles it.
+
+Sheets with the same columns are joined. Draws, weather and prices with no time column take another
+step than their usual one if their rows make exactly 365 days at it. A typical year's months are put
+into one year. Days of 23 and 25 hours keep every hour, also where a meter changes its clock an hour
+late.
 """
 
 import math

@@ -1,6 +1,9 @@
 """A board's count of its energy, as the gateway reads it. docs/link.md explains each field.
 
 The firmware packs its answer itself, so this module takes none of a board's heap.
+
+A board adds up its power once a second, with or without a gateway, and in memory only, which spares
+the flash. The gateway asks every five minutes and after a silence, to fill its records.
 """
 
 import struct

@@ -1,4 +1,28 @@
-"""The gateway's end of the sealed link, for CPython. docs/link-frames.md gives every byte."""
+"""The gateway's end of the sealed link, for CPython. docs/link-frames.md gives every byte.
+
+A HELLO may be a recording, so it only makes an offer, and never touches the live connection. A
+repeated HELLO gets the same WELCOME, and one among the board's last 256 that went live or were
+dropped is refused. A board's newest 8 offers last until they are dropped, and up to 1,016 more for
+10 s. The first authentic UP frame under an offer makes it live, and drops the old connection and
+all older offers. DOWN frames sent between the WELCOME and that frame are lost.
+
+So only a flood can spoil a handshake: 1,024 different recorded HELLOs within one round trip, or
+eight of them beside enough forged frames to use up the search of older offers, which is held to
+20,000 decryptions a second. The board then tries again.
+
+A board never goes back to a connection that it has left. If new frames still come on one 2 s later,
+and that happens twice in ten minutes, two boards hold the key, and `GatewayEnd.cloned` lists the
+id. Whoever can hold back frames can also cause that, so it only warns.
+
+`GatewayEnd.refusals` counts the dropped frames:
+
+- `malformed`: a wrong length or kind, or a counter out of range.
+- `version`: the first byte is not 1.
+- `unknown_board`: the id is not enrolled.
+- `no_connection`: data with no handshake, as after the gateway's restart.
+- `bad_tag`: a wrong key, an old connection, or changed bytes.
+- `replayed`: authentic, but repeated or late.
+"""
 
 import os
 import time

@@ -2,6 +2,17 @@
 
 Messages carry state, not events, so any of them can be lost or repeated: a board repeats its
 report until it is answered, and a gateway repeats an order until a report shows its effect.
+
+A board repeats a report after 1 s, backing off to 8 s. After three it also offers a new handshake,
+in case the gateway has restarted. A gateway repeats a grant or a recall each second. It asks for a
+description after each handshake. It sends an Arm when the terms change, when a report shows other
+thresholds, and with a report's answer once an eighth of the lease has passed.
+
+A board allows a lease of at most 1,800 s in an Order or a Threshold. In an Arm it allows 3,600 s
+for the lease and for the longest hold, and keeps `release_s` within 10 to 900. It takes an unknown
+program for USE_THERMOSTAT. After the lease, the ramping index lapses at a random time within 31
+minutes. A board acts on a Signal only while it is on its thermostat and not locked, and once for
+each Threshold's number.
 """
 
 import struct

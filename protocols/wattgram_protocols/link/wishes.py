@@ -1,4 +1,10 @@
-"""The messages that carry an occupant's wish. docs/link-wishes.md explains each field."""
+"""The messages that carry an occupant's wish. docs/link-wishes.md explains each field.
+
+The gateway has one wish open for each board, numbered upwards from a random start. It repeats it
+every 0.5 s, and gives up after 10 s of silence. The change may then have been made: a wish with no
+subject finds out. A board keeps only the last number, since the link refuses a frame that is
+overtaken.
+"""
 
 from wattgram_protocols.link.compat import const
 

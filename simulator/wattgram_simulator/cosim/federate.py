@@ -1,4 +1,12 @@
-"""A simulation as a HELICS federate."""
+"""A simulation as a HELICS federate.
+
+This follows section 5 of Bhattacharya et al., PNNL-28724, 2019. The federate publishes the present
+power while the federation initializes, and then the mean of each step as that step begins. The
+voltage is one value for the whole fleet, and only water heaters answer to it. A price becomes a
+`prices` instruction that holds until the next, so only a program that uses prices acts on it. A
+publication that no federate has, or a value out of range, stops the whole federation with its
+cause.
+"""
 
 import json
 import math

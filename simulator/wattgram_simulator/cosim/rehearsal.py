@@ -1,4 +1,9 @@
-"""Runs a scenario's fleet in real time on a user's broker, and says how it is doing."""
+"""Runs a scenario's fleet in real time on a user's broker, and says how it is doing.
+
+Its gateways start as new ones do, with a typical day for a forecast. They keep nothing after the
+run, and have no page. The homes' day begins at the scenario's `start_hour`, whatever the time is,
+and the mains stays at nominal. A machine that cannot keep up says so in the status's `problems`.
+"""
 
 import asyncio
 import math

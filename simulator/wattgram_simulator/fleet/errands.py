@@ -1,4 +1,7 @@
-"""The daily round of vehicles and of appliances that may wait: ready, then done or due."""
+"""The daily round of vehicles and of appliances that may wait: ready, then done or due.
+
+A vehicle never arrives needing more than 95 % of its stay, so every deadline can be met.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

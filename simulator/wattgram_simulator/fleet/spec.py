@@ -1,4 +1,8 @@
-"""The part of a scenario file that describes a fleet."""
+"""The part of a scenario file that describes a fleet.
+
+The defaults of refrigerators, freezers, vehicles and batteries follow Tables 3, 4, 6 and 7 of
+Tulabing et al., 2016. States of charge and the appliances' figures are assumed.
+"""
 
 import datetime
 from itertools import accumulate, pairwise

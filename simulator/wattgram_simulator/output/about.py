@@ -1,4 +1,8 @@
-"""What a report says of its run: what was simulated, on which inputs, and how to repeat it."""
+"""What a report says of its run: what was simulated, on which inputs, and how to repeat it.
+
+A file that the user gives is listed with its hash. It is marked synthetic if that word is in its
+name, or in a `#` comment on its first line.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -2,6 +2,10 @@
 
 The random process is section 1.5 of Almassalkhi et al., "Asynchronous coordination of distributed
 energy resources with packetized energy management", with Poisson starting times.
+
+An event lasts 700 ± 300 s (normal, kept within 1 s and an hour). Its volume is exponential with a
+mean of 20 L, and its flow is capped at 30 L/min. The rate of events makes up for the cap, so the
+mean is the daily volume asked for. `RESIDENTIAL_SHAPE` is assumed.
 """
 
 import math

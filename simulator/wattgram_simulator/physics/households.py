@@ -1,4 +1,7 @@
-"""Households that differ in size and in their hours, and keep those habits."""
+"""Households that differ in size and in their hours, and keep those habits.
+
+Without a record of draws, they pick from 280 days of the random process in `draws`.
+"""
 
 import math
 
@@ -16,7 +19,8 @@ _SYNTHETIC_DAYS = 280
 def recorded_days(time_s: Floats, flow_l_min: Floats) -> Floats:
     """A row of litres by the minute for each day of a record, whose first sample is midnight.
 
-    An unfinished last day is dropped. A record of less than a day repeats to fill one.
+    A last part of a day is filled with no flow if it is over 12 hours, and else dropped. A record
+    of up to 12 hours repeats to fill a day.
     """
     edges_s, drawn_l = recorded_litres(time_s, flow_l_min)
     minutes = max(1, round(edges_s[-1] / 60))

@@ -5,6 +5,11 @@ Distributed Energy Resources", 2021:
 
     C_air  dT_air/dt  = U (T_out - T_air) + H (T_mass - T_air) + Q_air
     C_mass dT_mass/dt = H (T_air - T_mass) + Q_mass
+
+The equipment acts on the air. Internal and solar gains go half to each store, and the structure
+starts in equilibrium with the air. A compressor's COP falls by 2 % of its rating for each kelvin of
+harder weather, and never below 1. `HeatPumpHouses` follow DOE-2's curves instead, which at -8.3 °C
+give 52 % of the rated capacity and 67 % of the COP. Their backup is sized as resistance heating is.
 """
 
 from typing import Literal, NamedTuple, Self

@@ -2,6 +2,13 @@
 
 A draw moves the water up as a plug, and each layer stays mixed within itself. Heated water rises
 until it meets water as warm. That is the scheme of NREL's OCHRE, to whose tank this one is held.
+
+The layers are equal, and the stack is 1.22 m high. Neighbours conduct, and each layer has an equal
+share of the loss. The water under the lower element stays cold, the inlet stirs nothing, and there
+is no cut-out. The board's contactor feeds the tank's own thermostats, each of which reads its
+element's layer. With two elements, the upper has the power until its thermostat opens.
+
+A long step blurs the edge of the cold water less, so it finds less of it at the tap.
 """
 
 import math

@@ -1,4 +1,15 @@
-"""A feeder's power flow, solved by OpenDSS. The user's file gives the lines and their controls."""
+"""A feeder's power flow, solved by OpenDSS. The user's file gives the lines and their controls.
+
+- The file's loads are switched off, and transformers take their places in proportion to them. A
+  load at low voltage counts at the primary that feeds it. Regulators, capacitors and generators
+  stay.
+- A transformer is single-phase at 240 V, with 1.2 % resistance and 1.8 % reactance. Its fixed tap
+  is the highest that leaves it under 1.035 pu with no load. Each home has 15 to 45 m of service
+  cable. These are assumed figures.
+- A lateral is a line of one or two phases that leaves the trunk. Its rating is its `normamps`.
+- The flow is solved on one-minute means, and regulators settle at once. So a compressor's start,
+  flicker and a transformer's heating are not seen.
+"""
 
 import math
 import tempfile

@@ -1,4 +1,7 @@
-"""Solar and wind output as shares of capacity, after section 2.3 of Tulabing et al., 2016."""
+"""Solar and wind output as shares of capacity, after section 2.3 of Tulabing et al., 2016.
+
+Cell temperature is ignored, and the weather's wind is not corrected for height or air density.
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""Stores of electricity: equation 1.1 of Almassalkhi et al., with a loss each way."""
+"""Stores of electricity: equation 1.1 of Almassalkhi et al., with a loss each way.
+
+They draw their rated power until full, with no taper and no standing loss. Charging stores power *
+efficiency, and discharging takes power / efficiency. An appliance's cycle is a store with no loss,
+at a constant power.
+"""
 
 import numpy as np
 

@@ -2,6 +2,14 @@
 
 One node is equation 1.2 of Almassalkhi et al., "Asynchronous coordination of distributed energy
 resources with packetized energy management". Two nodes share a draw as NREL's OCHRE does.
+
+Each node follows
+
+    heat capacity * dT/dt = efficiency * power * duty - loss * (T - room) - heat drawn
+
+With two, the top third is separate, and 95 % of a draw's heat comes from the lower node until that
+is as cold as the inlet. The two mix when the lower becomes the warmer. Neither model has an upper
+element or the tank's own cut-out. `loss_w_per_k` does not follow `volume_l`.
 """
 
 from typing import Annotated, Literal, Self

@@ -1,4 +1,11 @@
-"""A fleet that is sent the scenario's own timed requests, beside the same fleet left alone."""
+"""A fleet that is sent the scenario's own timed requests, beside the same fleet left alone.
+
+`--signal` is streamed from time 0, for a `regulation` or `services` request to follow.
+`--frequency` is sensed exactly by every board, once a second. A row is a minute, or a step of the
+signal, or a second of a frequency record. `limit_kw` and `reference_kw` are as the leading service
+reports them in mid-row, and NaN while there is none. `error_kw` is the mean distance from the
+reference.
+"""
 
 import math
 from dataclasses import asdict, dataclass

@@ -22,7 +22,7 @@ def template(scenario: str) -> str:
     return "\n".join(
         [
             locate(scenario).read_text(encoding="utf-8"),
-            "# The other keys, which docs/simulator.md explains. To change link.loss,",
+            "# The other keys, which docs/scenarios.md explains. To change link.loss,",
             "# write loss = 0.1 under [link]. A key with no dot goes at the top of the file.",
             *others,
             "",

@@ -1,4 +1,8 @@
-"""The `[[requests]]` of a scenario file: what they hold, and a check of them before a run."""
+"""The `[[requests]]` of a scenario file: what they hold, and a check of them before a run.
+
+Time 0 is `start_hour` UTC in the first week of 2024, on the scenario's `weekday`. The check tries
+the requests in order, on services with one board each.
+"""
 
 import datetime
 from collections.abc import Sequence

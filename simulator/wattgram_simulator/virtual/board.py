@@ -1,4 +1,11 @@
-"""A virtual board: real MicroPython behind a serial port, with a folder for its flash."""
+"""A virtual board: real MicroPython behind a serial port, with a folder for its flash.
+
+A reset runs boot.py and then main.py. A soft reset in the raw REPL, which is how mpremote starts,
+runs boot.py only. Unlike a real board's, a soft reset starts a new interpreter, so it also clears
+the pins and the watchdog. `sys.platform` is the host's, and any pin map fits. The REPL has no
+history or completion. Output that no client takes is dropped. The chip's id is kept in
+DIR.world/id.
+"""
 
 import fcntl
 import os

@@ -1,4 +1,10 @@
-"""Every reachable state of the controller keeps the board's rules."""
+"""Every reachable state of the controller keeps the board's rules.
+
+Each small world has a few temperatures, a coarse tick and some of the inputs. After each input the
+safety limits, the lockouts, blind heating and the order of the rules are checked, across reboots
+too. A failure names a shortest sequence of inputs that leads to it. Random waits are fixed, and
+inputs that no world combines are left to the random tests.
+"""
 
 import pytest
 

@@ -1,4 +1,14 @@
-"""`LayeredTanks` against the figures that `ochre_run.py` takes from OCHRE's 12-node tank."""
+"""`LayeredTanks` against the figures that `ochre_run.py` takes from OCHRE's 12-node tank.
+
+Both tanks are 189 L and 4.5 kW, lose 2.17 W/K to a room at 20 °C, and have elements in the third
+and tenth layers from the top. Their thermostats are at 51.7 °C with a dead band of 5.56 K, and
+steps are 60 s. The draws are two days of the US DOE medium pattern (inlet 7 °C, mixed to 40.6 °C),
+or the first week of DHWcalc's 200 L a day (inlet 14 °C, unmixed).
+
+Our losses are higher, mostly because OCHRE puts 8 % of its loss coefficient on the tank's cold
+base. The outlets differ because OCHRE's thermostats read the water before each minute's draw, and
+its lower one averages two layers.
+"""
 
 import json
 from pathlib import Path

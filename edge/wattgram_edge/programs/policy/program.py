@@ -1,4 +1,9 @@
-"""Carries out a policy's commands through the guard, and falls back on packets when it fails."""
+"""Carries out a policy's commands through the guard, and falls back on packets when it fails.
+
+A policy fails if it raises, is slow, ends its process, names an unknown device or asks one for a
+power outside its range. A new instance is tried after a minute, then after twice as long each time,
+up to an hour.
+"""
 
 import math
 from collections.abc import Sequence

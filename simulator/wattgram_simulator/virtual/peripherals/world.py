@@ -2,6 +2,10 @@
 
 Nothing runs by itself. Each stand-in calls `tick` when a driver uses it. A room, or a tank with
 one probe, is a single node here. A tank with two is in layers, and is read from tank.json.
+
+The tank has a 4.5 kW element, stores 290 Wh/°C, and has its own thermostat at 80 °C. With two
+probes it is the simulator's 250 L tank in 12 layers, with two elements. The room has 3 kW of
+heating or cooling, and it is 10 °C outside. Wi-Fi joins at once.
 """
 
 import json
