@@ -1,4 +1,4 @@
-"""The commands of docs/backup.md: a site outlives its gateway's machine."""
+"""The backup commands of docs/upkeep.md: a site outlives its gateway's machine."""
 
 import re
 import shutil
@@ -17,10 +17,10 @@ def test_a_board_comes_back_to_a_restored_gateway_at_another_address(tmp_path):
     old, new, stick = tmp_path / "old", tmp_path / "new", tmp_path / "stick"
     laptop.init("old")
     laptop.write_secret("wifi.password", "12345678")
-    (table,) = re.findall(r"```toml\n(.*?)```", (DOCS / "backup.md").read_text(), re.DOTALL)
+    (table,) = re.findall(r"```toml\n(.*?)```", (DOCS / "upkeep.md").read_text("utf-8"), re.DOTALL)
     with (old / "gateway.toml").open("a") as file:
         file.write(table.replace("/mnt/usb/wattgram", str(stick)))
-    (back_up,), (restore, run, doctor) = (commands("backup.md", h) for h in ("Back up", "Restore"))
+    (back_up,), (restore, run, doctor) = (commands("upkeep.md", h) for h in ("Back up", "Restore"))
 
     def online():
         return laptop.ask("list")["boards"][0]["online"]

@@ -15,7 +15,7 @@ from wattgram_firmware.settings.store import Settings
 
 pytestmark = [pytest.mark.slow, pytest.mark.waits]
 
-GUIDE = (Path(__file__).parents[2] / "docs/install.md").read_text(encoding="utf-8")
+GUIDE = (Path(__file__).parents[2] / "docs/technician.md").read_text(encoding="utf-8")
 LINKS = ["Wi-Fi", "RS-485"]
 GRANTED = "It asked for a packet, was granted one, and has switched on."
 # Warm enough that a thermostat would stay off.

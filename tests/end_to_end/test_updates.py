@@ -155,7 +155,7 @@ def test_a_failing_update_leaves_the_old_version_with_its_settings(
 def test_the_pages_commands_update_many_gateways_and_roll_back_with_no_bundle(
     tmp_path, monkeypatch, capsys, request
 ):
-    page = (request.config.rootpath / "docs/updates.md").read_text(encoding="utf-8")
+    page = (request.config.rootpath / "docs/upkeep.md").read_text(encoding="utf-8")
     send, status, back = (
         line.split()[1:] for line in re.findall(r"(?m)^wattgram .*--sites.*", page)
     )

@@ -190,9 +190,23 @@ def test_the_documented_files_load_with_paths_from_their_folder(tmp_path, reques
     (tmp_path / "home.password").write_text("word\n")
     configs = []
     for kind, block in zip(
-        (GatewayConfig, CoordinatorConfig), page.split("```toml")[1:], strict=True
+        (GatewayConfig, CoordinatorConfig), page.split("```toml")[1:3], strict=True
     ):
         (tmp_path / "file.toml").write_text(block.split("```")[0])
         configs.append(kind.load(tmp_path / "file.toml"))
     assert configs[0].broker.read_password() == "word"
     assert configs[1].database == tmp_path / "town.db"
+
+
+@pytest.mark.parametrize("name", ["gateway", "household", "savings", "boards", "upkeep"])
+def test_each_documented_table_loads_in_a_gateways_file(tmp_path, request, name):
+    page = (request.config.rootpath / f"docs/{name}.md").read_text(encoding="utf-8")
+    blocks = [block.split("```")[0] for block in page.split("```toml\n")[1:]]
+    tables = [block for block in blocks if block.startswith("[")]
+    assert tables
+    for secret in "dashboard.password", "home-assistant.password":
+        (tmp_path / secret).write_text("a long password\n")
+        (tmp_path / secret).chmod(0o600)
+    for table in tables:
+        (tmp_path / "home.toml").write_text(f'name = "home"\ndatabase = "home.db"\n{table}')
+        assert GatewayConfig.load(tmp_path / "home.toml").model_fields_set > {"name", "database"}

@@ -1,7 +1,7 @@
 """Chooses the slot to run, and rolls back a failed update. Runs on every reset.
 
 No update can mend this file or main.py, so they trust nothing in a slot. slot.txt holds the
-slot, its state, the update's ticket and the seconds of its trial: see docs/updates.md.
+slot, its state, the update's ticket and the seconds of its trial: see docs/formats.md.
 """
 
 import os

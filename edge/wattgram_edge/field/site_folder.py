@@ -122,7 +122,7 @@ def next_steps(folder: Path, choices: SiteChoices) -> str:
             f"The broker needs an account {choices.name} with the password in {_PASSWORD}. "
             "If you were given a password, put it in that file."
         )
-    lines.append("To run a broker of your own with mosquitto.conf, see docs/pi.md.")
+    lines.append("To run a broker of your own with mosquitto.conf, see docs/gateway.md.")
     return "\n".join(lines)
 
 

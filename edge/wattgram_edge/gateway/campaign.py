@@ -1,4 +1,10 @@
-"""Decides which boards get a bundle when, and when to stop. It does no I/O."""
+"""Decides which boards get a bundle when, and when to stop. It does no I/O.
+
+A board is healthy if it reports, answers with the bundle's version, and shows no safety fault that
+it did not have before. A refusal stops no other board. One that rolls back or stays away halts the
+rollout: then none is told to keep the bundle, so those on trial go back, and those updated stay. A
+bundle older than the last, or than a board's own version, needs `allow_older`.
+"""
 
 from packaging.version import InvalidVersion, Version
 from pydantic import BaseModel, ConfigDict, Field

@@ -1,4 +1,14 @@
-"""Whom to poll next on an RS-485 bus, and what the answers say of its health. No I/O."""
+"""Whom to poll next on an RS-485 bus, and what the answers say of its health. No I/O.
+
+A board is polled at most every 100 ms, and again at once if it has more to say. Orders alternate
+with routine polls. Spare time goes to probing silent addresses, lowest first, so the gateway needs
+no list of them.
+
+At 115,200 baud an empty exchange takes 1.4 ms on the wire and a report 8.8 ms, but turning round
+takes longer. At 10 ms for an exchange and 61 ms for a probe, each of 32 boards is polled within 0.5
+s, each of 64 within 0.95 s, and a new board is found within 80 s. A board repeats a report that has
+had no answer for a second, which is why a bus takes at most 64.
+"""
 
 import math
 from collections import deque

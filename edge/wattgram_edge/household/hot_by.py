@@ -1,4 +1,10 @@
-"""Decides when a tank is filled, to be hot by a set time."""
+"""Decides when a tank is filled, to be hot by a set time.
+
+It starts as late as it safely can, or up to 12 hours earlier where that avoids a peak event or
+lowers the price enough: by a fifth of the mean price for the full 12 hours. It tops up during dear
+hours or an event only if it lacks about one shower. The heat is an ordinary packet that is first in
+line, so it passes no limit, and works under every program and with boards of release 0.1.0.
+"""
 
 from typing import Literal, NamedTuple
 

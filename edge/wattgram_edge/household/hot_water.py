@@ -1,4 +1,7 @@
-"""How much hot water a tank holds, in the litres that a shower would get from it."""
+"""How much hot water a tank holds, in the litres that a shower would get from it.
+
+tests/edge/household/test_estimates.py compares this, and the page's saving, with simulated tanks.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +12,7 @@ _MAINS_C, _SHOWER_C = 15.0, 40.0
 _SHOWER_L = 50
 # About a tenth of a tank lies below its element, and is never heated.
 _HEATED_SHARE = 0.9
-# Where docs/probes.md has it fitted.
+# Where docs/boards.md has it fitted.
 _UPPER_PROBE_HEIGHT = 0.7
 
 

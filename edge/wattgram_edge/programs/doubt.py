@@ -2,6 +2,12 @@
 
 Such a board reports its nameplate whenever its contactor is closed. That is wrong while the tank's
 own thermostat is open, its element is dead, or the contactor has welded.
+
+A heater is in doubt after heat for 2 °C that moves neither probe, until such stalls are within 5 %
+of the heat since or the water is 10 °C hotter. One stall of 8 °C in hot water, or a rise of 2 °C at
+rest, raises an alarm for a day. A slow draw hides heat too, so a sound heater is in doubt now and
+then. The heat booked before a doubt arises, 0.6 kWh or more, is not marked, and a gateway that
+restarts gathers its evidence afresh.
 """
 
 from wattgram_edge.devices.resource import COOLEST_TANK_MC

@@ -2,6 +2,12 @@
 
 Memory holds the truth and the disk follows it. Changes wait here until a write succeeds, so a
 slow or full disk delays nothing but them.
+
+To spare an SD card, history, each device's energy and the forecast's record share one commit every
+`history.write_every_s`. An instruction is written before it is answered: at once for up to 1,000 a
+day, and past that in one commit every 2 s. Declarations, households' plans and frequency events
+come out of the same allowance. Signal values are never written, so an aggregator that steers all
+the time should stream `signal`, not targets.
 """
 
 import asyncio

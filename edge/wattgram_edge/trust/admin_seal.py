@@ -1,4 +1,4 @@
-"""Seals the one request and one answer of an admin connection. docs/enrolment.md has the bytes."""
+"""Seals the one request and one answer of an admin connection. docs/formats.md has the bytes."""
 
 import json
 from typing import Any

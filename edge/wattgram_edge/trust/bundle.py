@@ -1,4 +1,4 @@
-"""A signed bundle of firmware, and the keys that sign it. docs/updates.md gives the format."""
+"""A signed bundle of firmware, and the keys that sign it. docs/formats.md gives the format."""
 
 import re
 from pathlib import Path

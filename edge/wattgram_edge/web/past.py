@@ -1,4 +1,8 @@
-"""The operator's routes for past days and events, their downloads, and the forecast."""
+"""The operator's routes for past days and events, their downloads, and the forecast.
+
+A past event shows no cut if over a tenth of its time or its devices went unheard, or if a site
+meter's other load is in the power. Downloads are in UTC.
+"""
 
 import csv
 import io

@@ -1,1 +1,1 @@
-"""The serial console. docs/console.md is its manual."""
+"""The serial console. docs/upkeep.md is its manual."""

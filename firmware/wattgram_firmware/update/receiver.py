@@ -1,4 +1,12 @@
-"""The board's side of an update. boot.py runs the trial, and rolls back."""
+"""The board's side of an update. boot.py runs the trial, and rolls back.
+
+An update replaces the `wattgram_*` packages in the slot that is not running. /slot.txt is only ever
+replaced by a rename. Its state goes from `new` (complete, with the right hash) to `tried` (running
+on trial), and then to `kept`. A boot that finds `tried` runs the other slot, as `back`, so a crash,
+the watchdog and the trial's deadline all roll back in the same way. Ctrl-C turns `tried` into `new`
+again, so mpremote does not fail a trial. A ticket of 0 means that the spare slot holds no whole
+version.
+"""
 
 import os
 import struct

@@ -1,6 +1,6 @@
 """Wraps a frame for an RS-485 bus, and finds it again in a stream of bytes.
 
-docs/rs485.md gives every byte. A flag never appears inside an envelope, so noise costs only the
+docs/formats.md gives every byte. A flag never appears inside an envelope, so noise costs only the
 envelope that it hits.
 """
 

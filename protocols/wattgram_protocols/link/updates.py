@@ -1,4 +1,4 @@
-"""The messages that carry an update. docs/updates.md explains each field.
+"""The messages that carry an update. docs/formats.md explains each field.
 
 Each starts with its type and the ticket of a rollout. A board answers each with its progress.
 """

@@ -34,7 +34,7 @@ def load(model, path):
 
 
 def test_the_page_joins_a_new_and_an_old_gateway_with_no_file_edited(tmp_path):
-    recipe = (DOCS / "pi.md").read_text("utf-8").split("```sh\nopenssl")[1].split("```")[0]
+    recipe = (DOCS / "gateway.md").read_text("utf-8").split("```sh\nopenssl")[1].split("```")[0]
     recipe = recipe.replace("\\", "").replace("DNS:broker.example.org", "IP:127.0.0.1")
     subprocess.run([program("openssl"), *recipe.split()], check=True)
     broker, etc = Mosquitto(), tmp_path / "etc"

@@ -95,8 +95,8 @@ def test_systemd_accepts_the_unit(tmp_path):
 
 @pytest.fixture
 def broker(tmp_path, request):
-    """Mosquitto on the files that init writes, with the certificate that docs/pi.md makes."""
-    page = (request.config.rootpath / "docs/pi.md").read_text(encoding="utf-8")
+    """Mosquitto on the files that init writes, with the certificate that docs/gateway.md makes."""
+    page = (request.config.rootpath / "docs/gateway.md").read_text(encoding="utf-8")
     recipe = page.split("```sh\nopenssl")[1].split("```")[0].replace("\\", "")
     recipe = recipe.replace("DNS:broker.example.org", "IP:127.0.0.1")
     etc = tmp_path / "etc"

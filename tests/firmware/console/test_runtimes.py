@@ -75,6 +75,7 @@ def test_every_reason_and_alarm_has_its_words():
 
 
 def test_the_manual_has_every_command_and_reason(root):
-    manual = (HERE.parents[2] / "docs/console.md").read_text()
+    pages = HERE.parents[2] / "docs/upkeep.md", HERE.parents[2] / "docs/formats.md"
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     reasons = [pair[0] for _, pair in words._entries(words._REASONS)]
     assert [w for w in Rig(root).ask("help")["commands"] + reasons if f"`{w}" not in manual] == []

@@ -31,5 +31,5 @@ def test_a_power_cut_at_any_byte_of_littlefs_leaves_the_old_or_the_new(micropyth
 
 
 def test_the_manual_has_every_setting():
-    manual = (HERE.parents[2] / "docs/console.md").read_text()
+    manual = (HERE.parents[2] / "docs/reference/settings.md").read_text()
     assert [row[0] for row in rows(False) if f"`{row[0]}`" not in manual] == []

@@ -55,7 +55,7 @@ def _wrapped(body):
 
 
 def _envelopes(stream):
-    """A second reading of docs/rs485.md, on the standard library's checksum."""
+    """A second reading of docs/formats.md, on the standard library's checksum."""
     for part in stream.split(b"~")[:-1]:
         plain, *escaped = part.split(b"}")
         body = plain + b"".join(bytes([run[0] ^ 0x20]) + run[1:] for run in escaped if run)

@@ -2,6 +2,10 @@
 
 A file inside the site's folder keeps its path. One from elsewhere on the machine goes under
 `elsewhere/`, and the copy of the configuration is edited to say so.
+
+Beside the files that the configuration names, it takes the latest firmware bundle, Mosquitto's
+files and `backup.include`. It cannot know of files that a policy opens, or of changes to the
+systemd unit.
 """
 
 import os

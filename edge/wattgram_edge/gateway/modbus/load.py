@@ -1,4 +1,14 @@
-"""Reads and writes the registers of a battery or a charger."""
+"""Reads and writes the registers of a battery or a charger.
+
+A refused read or write, or an absent or impossible reading, gets the safe set point: 0 for a
+battery, and `safe_kw` for a charger. So does a device that runs against or past its set point for
+20 s, which is then left out for 10 minutes. One that stands idle or strays gets `on_connect` again,
+at most every five minutes. The power of one that stops answering stays reserved under the limit
+until its watchdog has acted.
+
+The watchdog's `timeout` is written and read back on each connection, before any set point. Its
+`heartbeat` counts from 1 to 100. One word is written with function 6, and two with function 16.
+"""
 
 import time
 from datetime import datetime

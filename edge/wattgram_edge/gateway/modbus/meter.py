@@ -1,4 +1,9 @@
-"""Polls the site meter."""
+"""Polls the site meter.
+
+The gateway acts on its 4-second mean. A reading that leaps by over 100 kW, and by more than the
+last one, counts only if the next agrees. While the meter is silent, the other load is taken to be
+as it last was, with any export as 0. After `stale_s`, a site with a limit is held to `fallback_kw`.
+"""
 
 import asyncio
 import math

@@ -1,4 +1,20 @@
-"""Runs each device when that costs its household least. docs/savings.md explains the rules."""
+"""Runs each device when that costs its household least.
+
+For a tank, `worth` says what more heat is worth. Gains and losses are shares of the mean price.
+
+- If its thermostat calls, it heats unless waiting saves a fiftieth. So at one price all day it is a
+  thermostat. Otherwise it heats if that gains a twentieth.
+- A run lasts at least 5 minutes, and ends when the tank is full or waiting saves a tenth.
+- A tank whose upper probe fell below 35 °C in the last 28 days waits only for the last hour of a
+  dear time, and only to save a half. After a longer wait a bath would run cold.
+- Where the bounds are wider than the band, the band is raised before a dear time.
+- A site's tanks together are granted at most 1.5 times their highest demand, or a third of their
+  rating.
+
+Rooms, vehicles and batteries use the market's bids. A battery's output beyond the site's own load
+is valued at the price of export. Where spare solar will refill it and no dearer hour is coming, it
+discharges whenever the site can use more than half of its power.
+"""
 
 import math
 from collections.abc import Sequence
