@@ -1,4 +1,4 @@
-"""What a board answers to a gateway's queries and wishes. See docs/link-wishes.md.
+"""What a board answers to a gateway's queries and wishes. See docs/link.md.
 
 A bound that a limit has stopped regains its distance when the set point moves back. A room returns
 to the set point that it last had in a mode. A hold moves the bounds as far as the set point, and

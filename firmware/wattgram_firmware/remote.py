@@ -1,6 +1,6 @@
 """Lets a gateway read the settings, and change those that cannot do harm from a distance.
 
-A change goes through the console's parser and the store's checks. See docs/link-settings.md.
+A change goes through the console's parser and the store's checks. See docs/link.md.
 """
 
 import json

@@ -1,4 +1,4 @@
-"""The shipped bytecode on MicroPython's rp2 port, in an emulated RP2040. See docs/chip.md.
+"""The shipped bytecode on MicroPython's rp2 port, in an emulated RP2040. See docs/virtual-board.md.
 
 The gateway runs in the same process, on the chip's clock, so a slow host changes no figure by much.
 A trial of a shed is a fork of both, at another moment of one long update. The mains then steps from

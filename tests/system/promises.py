@@ -1,4 +1,4 @@
-"""Watches a world from outside, and fails when a promise in docs/promises.md is broken."""
+"""Watches a world from outside, and fails when a promise in docs/architecture.md is broken."""
 
 import math
 from collections import deque

@@ -1,4 +1,4 @@
-"""What both ends agree on. docs/link-frames.md gives every byte."""
+"""What both ends agree on. docs/link.md gives every byte."""
 
 from hashlib import sha256
 

@@ -1,4 +1,4 @@
-"""The board's end of the sealed link. docs/link-frames.md gives every byte."""
+"""The board's end of the sealed link. docs/link.md gives every byte."""
 
 from wattgram_protocols.link._frames import (
     DOWN,

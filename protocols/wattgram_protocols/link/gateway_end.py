@@ -1,4 +1,4 @@
-"""The gateway's end of the sealed link, for CPython. docs/link-frames.md gives every byte.
+"""The gateway's end of the sealed link, for CPython. docs/link.md gives every byte.
 
 A HELLO may be a recording, so it only makes an offer, and never touches the live connection. A
 repeated HELLO gets the same WELCOME, and one among the board's last 256 that went live or were

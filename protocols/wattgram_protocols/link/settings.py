@@ -1,4 +1,4 @@
-"""The messages that read and change a board's settings. docs/link-settings.md explains them.
+"""The messages that read and change a board's settings. docs/link.md explains them.
 
 The gateway has one request open for each board, and repeats it after 0.5 s, 1 s and then every 2 s.
 It gives a page 8 s, and a change 18 s, since a new name restarts the board's link before the answer

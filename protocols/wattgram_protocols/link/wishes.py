@@ -1,4 +1,4 @@
-"""The messages that carry an occupant's wish. docs/link-wishes.md explains each field.
+"""The messages that carry an occupant's wish. docs/link.md explains each field.
 
 The gateway has one wish open for each board, numbered upwards from a random start. It repeats it
 every 0.5 s, and gives up after 10 s of silence. The change may then have been made: a wish with no

@@ -7,7 +7,7 @@ cd "$1"
 
 for program in apt-get arm-none-eabi-gcc cc cmake; do
     command -v $program >/dev/null || {
-        echo "$program is missing: docs/chip.md lists what to install" >&2
+        echo "$program is missing: docs/virtual-board.md lists what to install" >&2
         exit 1
     }
 done

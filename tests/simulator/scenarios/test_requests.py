@@ -32,7 +32,7 @@ def test_the_example_keeps_its_limit_and_then_its_target(tmp_path):
 
 
 def test_the_manual_quotes_the_example():
-    page = (Path(__file__).parents[3] / "docs/studies.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/scenarios.md").read_text(encoding="utf-8")
     (shown,) = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     assert shown == locate("requests").read_text(encoding="utf-8")
 
