@@ -6,6 +6,10 @@ up by a command, an update or the radio. Where no interrupts come, the loop read
 The interrupt may come between any two steps of the loop, and the loop never runs inside it. So the
 interrupt allocates nothing, only reads the controller, and can only switch off. The loop tells the
 controller afterwards, and leaves an output that is on untouched, so it cannot undo a shed.
+
+Erasing a sector of flash holds off every interrupt, typically for 45 ms and at worst for 400, and a
+shed waits for that. Noise that brings edges less than 4 ms apart turns the interrupt off for a
+second at a time, so that it cannot starve the loop.
 """
 
 from wattgram_firmware.clock import now_ms, since_ms

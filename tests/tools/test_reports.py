@@ -26,7 +26,7 @@ from wattgram_tools.cli import main
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples/verify"
 EVENTS, REGULATION = re.findall(
-    r"^wattgram (verify synthetic-.*)$", (ROOT / "docs/verify.md").read_text(), re.MULTILINE
+    r"^wattgram (verify synthetic-.*)$", (ROOT / "docs/settlement.md").read_text(), re.MULTILINE
 )
 
 

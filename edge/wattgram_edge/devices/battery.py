@@ -1,4 +1,10 @@
-"""A battery that asks to charge and to discharge, as in section 1.3.1 of Almassalkhi et al."""
+"""A battery that asks to charge and to discharge, as in section 1.3.1 of Almassalkhi et al.
+
+An idle one chooses again and again whether to ask to charge or to discharge, and the fuller it is
+the more often it picks discharge. It runs only on a packet or for the frequency, and rests between
+directions. It can pass its upper bound by its minimum on time. A discharge has a negative
+`rated_w`, and makes room under a limit only once the battery has reported it.
+"""
 
 from collections.abc import Callable
 from copy import copy

@@ -1,4 +1,9 @@
-"""A load that must be done by a deadline: a vehicle, or an appliance that may wait."""
+"""A load that must be done by a deadline: a vehicle, or an appliance that may wait.
+
+With no gateway, or one with nothing to follow, it starts at once. Under a program it runs on
+packets until it has to opt out. If the gateway is lost it carries on, or else waits until it has to
+opt out, so that a feeder's vehicles do not all start together.
+"""
 
 from collections.abc import Callable
 from copy import copy

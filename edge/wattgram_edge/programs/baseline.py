@@ -1,4 +1,7 @@
-"""Learns what a fleet needs, and declares an hour's baseline from it."""
+"""Learns what a fleet needs, and declares an hour's baseline from it.
+
+This serves until there is a forecast: the demand so far, corrected towards a middling charge.
+"""
 
 from collections import deque
 

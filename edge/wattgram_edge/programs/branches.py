@@ -1,4 +1,8 @@
-"""Limits inside a group, each on the gateways behind one transformer, lateral or feeder head."""
+"""Limits inside a group, each on the gateways behind one transformer, lateral or feeder head.
+
+Past a limit, the least urgent packets on that branch are recalled. On a full branch a packet also
+gives way to a much more urgent request, as a vehicle does to a warm room.
+"""
 
 import math
 from collections import Counter

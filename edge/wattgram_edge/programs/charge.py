@@ -1,4 +1,13 @@
-"""How much heat a store holds, from its probes, its size and the energy put into it."""
+"""How much heat a store holds, from its probes, its size and the energy put into it.
+
+With two probes, the lower speaks for the water around it and the upper for the rest. The tank is
+empty when the first is at mains temperature and the second at the lower bound. The lower probe's
+share is learned from how fast it warms while the element runs.
+
+With one probe, or under 200 L, the charge is the heat above the lower bound. Below it, a tank in
+layers counts as empty, and a stirred one as less than empty. A room's charge is its distance from
+its bound, times its storage.
+"""
 
 import math
 

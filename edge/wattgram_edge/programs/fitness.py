@@ -3,6 +3,10 @@
 After equations 11 to 19 of Bhattacharya et al., PNNL-28724, 2019. Availability is the share of the
 coming window in which the board stays as it is and is past its lockout. We also mark down a board
 that would soon have to switch back.
+
+Quality is 1 at first. Each event moves it towards e to the minus delay in seconds, or towards 0 if
+the board sat through a frequency past its threshold. It is not saved, so it returns to 1 at a
+restart, or when a board is dropped for silence.
 """
 
 import math

@@ -4,6 +4,11 @@ After Almassalkhi et al., "Asynchronous coordination of distributed energy resou
 packetized energy management", 2018, with three additions. Packets are long and of random length.
 The gateway can recall one. And a request stands for some seconds before it is denied, so there is
 a pool to grant from when the reference jumps.
+
+While the power follows a signal, requests stand until they are granted and packets are longer. The
+signal makes turns enough, and each packet that ran out would cost a start. A small tank whose lower
+probe is below the bound is granted at once and is not recalled for the signal, since one bath
+reaches its upper probe.
 """
 
 import math

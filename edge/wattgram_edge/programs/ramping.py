@@ -3,6 +3,11 @@
 The paper finds the index at which the fleet's demand curve meets the power wanted. Here packets
 hold the power, and the index is where the occupants' summed response curves hold the energy that
 the fleet has taken. That keeps every appliance in the middle of its band, free to go either way.
+
+One index moves every band, from -1 (most load) to 1 (least). If the power still leaves the
+reference, the index runs ahead until it is back. After a ramp and its recovery, boards return to
+their thermostats in turn, so that they do not cycle in step. If the gateway is lost, each band
+returns at a random time in the 30 minutes after its lease.
 """
 
 import math

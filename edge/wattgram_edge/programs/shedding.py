@@ -1,4 +1,9 @@
-"""A peak event: store heat beforehand, hold the load down, and come back without a new peak."""
+"""A peak event: store heat beforehand, hold the load down, and come back without a new peak.
+
+The usual recovery holds afterwards too, but no lower than four fifths of the event's own ceiling.
+Rooms come back over an hour. Small sites that have lost their coordinator let go at random over 45
+minutes, so that they do not all start together.
+"""
 
 import math
 from collections.abc import Callable

@@ -6,6 +6,11 @@ and the fittest that are on hold thresholds on a falling one, each a load's widt
 In the paper the two signals are the running sums of the reference's rises and falls. Ours sum the
 error that remains, which also makes up for thermostats' own cycling and for boards that fail.
 The link has no broadcast, so a signal is relayed only to the boards whose thresholds it passes.
+
+Passing a threshold turns the thermostat's call over, once. Thresholds are dealt a little ahead of
+the signal and not once a period, so fitness is seconds old. A load is switched at a smaller error
+in the direction of the reference's last move than against it: the margin stops chatter, and an even
+one would make the power trail.
 """
 
 import math

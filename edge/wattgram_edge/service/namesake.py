@@ -2,6 +2,9 @@
 
 The two take turns on the broker, since each connection throws the other off. Every status and last
 will carries its sender's fingerprint, so each finds the other's on its own status topic.
+
+A service that finds a stranger's fingerprint as it starts, as on a machine that replaces a dead
+one, holds requests for a few seconds to see whether the stranger comes back.
 """
 
 import asyncio

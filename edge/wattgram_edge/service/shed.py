@@ -1,6 +1,10 @@
 """Accepts a peak event, and says what to expect of it.
 
 An amount is kept as a share of the forecast, which means the same at every site.
+
+What to expect is the forecast, less what must be drawn all the same, less 1.65 standard deviations
+of the forecast's error. Beyond the forecast's 48 hours, an amount is measured from the same time of
+day within them, and the event is sized again a day before it starts.
 """
 
 import math

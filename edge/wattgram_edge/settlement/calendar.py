@@ -1,4 +1,10 @@
-"""Picks a site's events, and for each the ordinary days that it is compared with."""
+"""Picks a site's events, and for each the ordinary days that it is compared with.
+
+Like days leave out each day with an event, and any hours from the storing of heat to 6 hours after
+an event, even one that was called off. An event's power is taken from the whole intervals inside
+it, so one that starts at 17:07 is not charged for the heat stored at 17:05. Hours that two events
+share are settled once.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -22,7 +22,7 @@ class GivenEvent(NamedTuple):
 
 @dataclass(frozen=True)
 class Rules:
-    """docs/settlement.md explains each, under the name of its option."""
+    """`wattgram settle --help` explains each, under the name of its option."""
 
     baseline: Method | None = None
     """None is the forecast where every event is a gateway's own, and else like days."""

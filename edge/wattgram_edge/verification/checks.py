@@ -1,4 +1,8 @@
-"""Runs every check that the evidence allows."""
+"""Runs every check that the evidence allows.
+
+They follow section 5 and Appendix C of Subbarao et al., "Transactive Control and Coordination of
+Distributed Assets for Ancillary Services", 2015. The PJM score is by Manual 12 as of 2017.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

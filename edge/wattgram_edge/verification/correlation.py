@@ -3,6 +3,9 @@
 Both are differenced, and trends slower than 0.002 Hz are removed. The paper stops at the
 correlation's peak. Here the peak is ranked among those of the request moved to every other time,
 which gives a p-value without assuming that the other load is white or Gaussian.
+
+Other load may hide a response, so the check fails only where the range rules out 75 % of the
+movement. A far better fit at another time is reported as a clock error.
 """
 
 from dataclasses import dataclass

@@ -3,6 +3,13 @@
 The paper counts switches against each device's instructed probability. A meter does not show that
 probability, so here mileage is net: a move the way that the reference moves counts for, and one
 the other way against. Load that cycles by itself then earns nothing, however often it switches.
+
+A device's due is the fleet's net rate, scaled by how much of the time that device had room to move.
+The confidence covers the whole fleet: at 0.95, the chance that any honest device is accused is at
+most 5 %. That assumes that an honest device averages at least 60 % of its due, and that switches
+scatter no more than Poisson counts. Devices that ignore the signal lower the fleet's rate, so the
+more there are, the longer it takes to find them. Air conditioners take longer than water heaters,
+since their own cycling hides more.
 """
 
 from collections.abc import Mapping

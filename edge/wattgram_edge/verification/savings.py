@@ -3,6 +3,9 @@
 The mean power in an event's hours is regressed, over days with no event, on the control group's
 power or the outdoor temperature in the same hours. Each day is one point, so readings that
 resemble their neighbours do not narrow the interval: it is the error of predicting one more day.
+
+It takes the 20 most alike days within 60. With too few, a control group is compared at other hours
+instead. The rebound is measured in the two hours after, and the worth is net of it.
 """
 
 from collections.abc import Iterable

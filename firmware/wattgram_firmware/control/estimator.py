@@ -8,6 +8,10 @@ A phase jump puts its whole error into one or two periods, where a change of fre
 all. So the precise reading replaces an odd period, and the quick one leaves out its worst pair.
 
 On a board, `min` and `max` cost several comparisons each, so an ordinary crossing calls neither.
+
+A doubled edge is dropped and a missing one filled in. The reading is unknown for the first 36
+cycles, with no mains, on a noisy input, and more than 4 Hz from 50 or 60 Hz. An unknown reading
+trips nothing, and counts as recovered.
 """
 
 from array import array

@@ -1,4 +1,8 @@
-"""Keeps each frequency event, with its trace, until the gateway has taken it."""
+"""Keeps each frequency event, with its trace, until the gateway has taken it.
+
+A trace has up to 48 readings from 2 s before the trip. It starts at 0.25 s a sample, and halves its
+rate each time that it fills. The last four records are kept, in memory only.
+"""
 
 import struct
 

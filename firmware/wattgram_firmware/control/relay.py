@@ -1,4 +1,17 @@
-"""The frequency relay: sheds below one threshold and absorbs above another."""
+"""The frequency relay: sheds below one threshold and absorbs above another.
+
+1. The frequency stays past the threshold for the dwell, and the board trips.
+2. It holds until the frequency is back inside by the hysteresis, or for the longest hold.
+3. It lets go after a random time, from an eighth of the release time to all of it.
+4. If the frequency is still low then, the load runs only for the occupant's sake. Otherwise every
+   load would make up what it had missed, on a grid that is still short. A load that has used up its
+   starts for the day is excused.
+5. After such an event, a thermostat goes on holding back for a random time, of up to four times the
+   event's length. Under packets the gateway decides.
+
+A board does not absorb on its own settings while a gateway grants its packets, since on a generator
+the frequency can stay high.
+"""
 
 from wattgram_firmware.control.config import Config
 from wattgram_firmware.control.timer import Timer, time_left

@@ -1,4 +1,9 @@
-"""What a gateway and its coordinator tell each other. Nothing here identifies a device."""
+"""What a gateway and its coordinator tell each other. Nothing here identifies a device.
+
+A gateway sends a batch when it has news, at most twice a second, and otherwise every 5 s, and at
+once after acting on a share. A share names one recent batch and counts once. Both go at QoS 0,
+since the next replaces a lost one. Retained or unsound ones are ignored.
+"""
 
 from dataclasses import dataclass
 from typing import Any

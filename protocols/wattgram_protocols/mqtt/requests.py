@@ -191,9 +191,13 @@ class ArmRequest(InstructionRequest):
     over_kw: _Power = Field(default=0.0, description="To absorb as it rises.")
     start_mhz: _Millihertz | None = None
     full_mhz: _Millihertz | None = None
-    dwell_ms: int = Field(default=0, ge=0, le=60_000)
-    longest_hold_s: int = Field(default=900, ge=10, le=3600)
-    release_s: int = Field(default=120, ge=10, le=900)
+    dwell_ms: int = Field(default=0, ge=0, le=60_000, description="The wait past a threshold.")
+    longest_hold_s: int = Field(
+        default=900, ge=10, le=3600, description="When a board lets go, recovered or not."
+    )
+    release_s: int = Field(
+        default=120, ge=10, le=900, description="The time over which loads come back."
+    )
     allow_wander: bool = Field(
         default=False, description="Accept a start that ordinary running will pass."
     )
@@ -261,7 +265,9 @@ class ProgramRequest(InstructionRequest):
     """Dispatch with this program, in place of the configured one."""
 
     op: Literal["program"] = "program"
-    program: str = Field(min_length=1, max_length=64)
+    program: str = Field(
+        min_length=1, max_length=64, description="As `name` under `[program]` in a gateway's file."
+    )
 
 
 class PricesRequest(InstructionRequest):
@@ -275,7 +281,10 @@ class PricesRequest(InstructionRequest):
 
 
 class WeatherRequest(InstructionRequest):
-    """A forecast of the outdoor temperature: at the start, and each `step_s` after it."""
+    """A forecast of the outdoor temperature: at the start, and each `step_s` after it.
+
+    It replaces the earlier forecasts that it outlasts.
+    """
 
     op: Literal["weather"] = "weather"
     outdoor_c: list[_Outdoors] = Field(min_length=1, max_length=MOST_STEPS)

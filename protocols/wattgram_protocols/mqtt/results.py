@@ -121,7 +121,7 @@ class EventReport(BaseModel):
     response_ms: int | None = Field(description="The slowest board, from its trip to its output.")
     trace_start: datetime
     trace_step_s: float
-    trace_hz: list[float | None]
+    trace_hz: list[float | None] = Field(description="From the board that was tripped longest.")
 
 
 class Duty(BaseModel):
@@ -139,7 +139,7 @@ class Duty(BaseModel):
 class Status(BaseModel):
     """Also the payload of the retained `status` topic."""
 
-    online: bool
+    online: bool = Field(description="If false, the other fields are zero or null.")
     devices: int = Field(default=0, description="Boards that are reporting.")
     power_kw: _Rounded = 0.0
     other_kw: _Rounded | None = Field(
@@ -148,7 +148,11 @@ class Status(BaseModel):
         "coordinator's do not.",
     )
     time: datetime | None = None
-    program: str | None = None
+    program: str | None = Field(
+        default=None,
+        description="What is followed: `thermostat`, `limit`, `target`, `baseline`, `regulation`, "
+        "`ramp`, `shed`, `recovery`, `services` or `coordinator`.",
+    )
     delivery: str | None = Field(
         default=None,
         description="`short`, `no_signal`, `settling` or `met`. Null while nothing is asked.",
@@ -183,7 +187,7 @@ class Status(BaseModel):
     armed_over_kw: _Rounded | None = Field(default=None, description="Ready to absorb.")
     shed_kw: _Rounded | None = Field(default=None, description="Held off by the relays now.")
     absorbed_kw: _Rounded | None = Field(default=None, description="Held on by the relays now.")
-    frequency_hz: _Rounded | None = None
+    frequency_hz: _Rounded | None = Field(default=None, description="The boards' median.")
     last_event: EventReport | None = Field(
         default=None, description="The latest frequency event, without its trace."
     )
@@ -200,7 +204,7 @@ class Status(BaseModel):
     page: str | None = Field(default=None, description="The address of its operator's page.")
     coordinator: str | None = Field(default=None, description="The group that it belongs to.")
     instructions: list[Instruction] = Field(
-        default=[], description="Unexpired: the first few to start."
+        default=[], description="Unexpired: the first few to start, less those passed on to it."
     )
     instruction_count: int = 0
     problems: list[str] = []

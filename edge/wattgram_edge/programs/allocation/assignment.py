@@ -1,4 +1,10 @@
-"""A site's side: an assignment becomes ordinary instructions, each of which expires."""
+"""A site's side: an assignment becomes ordinary instructions, each of which expires.
+
+Without renewal, the services hold for 25 s, a part of the group's limit for 2 minutes, and the
+baseline for up to 4 hours. If the group sells response, a site with no part of it holds a backstop
+until the services end: it sheds only from 0.5 Hz below nominal, and not at its boards' own
+thresholds, which would add to what was sold.
+"""
 
 from wattgram_edge.programs.schedule import (
     Instruction,

@@ -1,4 +1,12 @@
-"""Each gateway's part of a group's baseline."""
+"""Each gateway's part of a group's baseline.
+
+The group's baseline is for the gateways that are online when the services start, and one that joins
+adds its own. Each part starts from the site's own forecast. Only the difference from the total is
+spread, by the room that each has, and that room is not sold again.
+
+A gateway that drops out is counted at the last baseline that reached it. Once that has run out, it
+is taken to rise and fall with the others.
+"""
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping

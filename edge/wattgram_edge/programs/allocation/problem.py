@@ -1,4 +1,9 @@
-"""What the allocation takes and gives. A battery may be a site, or a whole group."""
+"""What the allocation takes and gives. A battery may be a site, or a whole group.
+
+A battery's ramp, regulation and response must fit between its bounds on power together. The ramp
+must keep it within its bounds on energy, with five minutes of its response to spare. A ramp that
+cannot last is made smaller, and not cut short.
+"""
 
 from dataclasses import dataclass
 

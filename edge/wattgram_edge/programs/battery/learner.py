@@ -1,4 +1,10 @@
-"""Learns a site's virtual battery from what its boards report."""
+"""Learns a site's virtual battery from what its boards report.
+
+The model is from section 2.1 and Appendix F of Bhattacharya et al., PNNL-28724, 2019. A tank's
+storage is its `storage_wh_per_c` setting, and its leak is its demand over the heat that it holds
+above the mains. A house's storage is learned, and its leak is its rating over an assumed design
+difference of temperature.
+"""
 
 import math
 from collections import defaultdict

@@ -7,6 +7,14 @@ that it can give is the energy left over some time, its lag, then it can hold
 
 Tanks and rooms each have a lag, which follows from how they work. The only margin is the
 forecast's own error. Offers leave the set points where they are.
+
+- Tanks, downwards: the time in which households draw that energy, and one mean draw each. A draw
+  opts its tank out at once, so tanks alone also lose the chance in a five-minute mean. Rooms can
+  make up for that, and keep back the energy for it, which costs less.
+- Tanks, upwards: the geometric mean of the wait before a request and the time to fill the band.
+- Rooms: how far the air runs ahead of the walls. Those that need more than packets and minimum off
+  times allow sink through their bands, and take from an offer upwards. Air that drifts past its
+  bound in a minimum off time may make up for an error, but is not offered.
 """
 
 import math

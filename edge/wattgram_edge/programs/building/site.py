@@ -1,4 +1,9 @@
-"""A site that is one building. It takes the same instructions as any, and joins a coordinator."""
+"""A site that is one building. It takes the same instructions as any, and joins a coordinator.
+
+It is one continuous resource, whose battery's `slow_kw` keeps a coordinator from asking for more
+regulation than the fans can give. It gives no frequency response. That must start in 2 s and be
+whole in 8 s, and duct pressure takes 4 to 6 s and 38 to 64 s (Table 8 of PNNL-28724).
+"""
 
 import math
 from collections.abc import Hashable, Sequence

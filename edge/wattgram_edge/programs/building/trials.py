@@ -1,4 +1,8 @@
-"""The two tests that a building is given while nothing is asked of it."""
+"""The two tests that a building is given while nothing is asked of it.
+
+The first finds each fan's delay, lag and gain, and how much of a move the dampers undo. The second
+finds how each zone follows, and the power that a degree saves.
+"""
 
 from wattgram_edge.programs.building import fan, zones
 from wattgram_edge.programs.building.learned import Learned

@@ -1,4 +1,12 @@
-"""A site's forecast: its record, its clock, and the sum of its kinds of appliance."""
+"""A site's forecast: its record, its clock, and the sum of its kinds of appliance.
+
+It is of the boards alone. It is worked out only when something needs it, at most every ten minutes,
+and the control loop waits for that.
+
+Thermostats answer the demand late, and after a sharp peak they rest together for hours. That daily
+wave is learned too, as `thermostats_kw`. Time under a program counts as having no wave, so at a
+site that is seldom left alone `thermostats_kw` is the demand.
+"""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,10 @@
-"""What each kind of appliance at a site has needed, by the half hour."""
+"""What each kind of appliance at a site has needed, by the half hour.
+
+Demand is the energy drawn less the energy stored, so it shows through any control. It is kept for
+each kW of rating, so the record still serves when boards come and go. Nothing is recorded while a
+ramp has moved the bands. Probes misjudge a tank that has been run down, so the forecast leaves out
+the hours that a peak event disturbs, as long as it has them from two other like days.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple

@@ -2,6 +2,9 @@
 
 Where the present temperature is sent too, the site checks the forecasts against it. It then knows
 their error, and how far to trust them against the way that its own days usually go.
+
+Until it has checked them for a day, and further ahead than it checks, it assumes an error. The
+present temperature's difference from the forecast fades over about three hours.
 """
 
 import math

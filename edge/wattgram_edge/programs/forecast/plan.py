@@ -1,4 +1,17 @@
-"""An hour's baseline, and the regulation that can be sold about it."""
+"""An hour's baseline, and the regulation that can be sold about it.
+
+The baseline is the steadiest power that keeps the stores in range through the next day of the
+forecast. So it fills them ahead of a peak, and draws on them ahead of a quiet night. The hot water
+that an upper probe guards below the band is the occupant's reserve, and no plan counts on it.
+
+The capacity is the least of these:
+
+- The baseline less the load that may opt out, since that cannot be recalled.
+- What the stores can take or give while the signal leans one way.
+- What the allowed starts can follow, at the signal's recent mileage. Until a signal has been seen,
+  it is taken to be as fast as RegD.
+- Half of the rating above the baseline, and the room under a limit.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""Arithmetic on forecasts: means over other periods, and sums over sites."""
+"""Arithmetic on forecasts: means over other periods, and sums over sites.
+
+Chance cancels between sites. The typical day and the weather do not, so their errors add in full.
+"""
 
 from collections.abc import Sequence
 

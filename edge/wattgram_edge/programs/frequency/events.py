@@ -1,4 +1,9 @@
-"""Joins the boards' records of a frequency event into one report for the site."""
+"""Joins the boards' records of a frequency event into one report for the site.
+
+Records that overlap in time make one report. It rests on records alone, so an event during a
+network cut is reported when the link is back. A board makes its record when it lets go, so a report
+is whole about one release time after the frequency recovers.
+"""
 
 import struct
 from collections import deque

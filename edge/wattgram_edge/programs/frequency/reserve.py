@@ -1,4 +1,17 @@
-"""A site's frequency reserve: which boards hold it, and what they have given."""
+"""A site's frequency reserve: which boards hold it, and what they have given.
+
+After section 3.1 of Bhattacharya et al., PNNL-28724, 2019. When a packet ends or a board opts out,
+its gap in the curve is filled and the other thresholds stay. Fading boards are replaced by fitter
+ones. Boards with no place are told to hold still, or their own thresholds would steepen the curve.
+Only thresholds that boards have confirmed count as armed.
+
+During an event no thresholds are dealt. What the relays shed is taken off the reference and kept
+free under the limit until each board lets go, so no program refills it.
+
+On a generator the frequency can stay high, and absorbing would take a site past its limit. So a
+gateway with a limit tells boards not to absorb, unless it has been armed with `over_kw`. What is
+armed to absorb stays within the limit.
+"""
 
 import math
 from collections import deque

@@ -7,6 +7,10 @@ price a device out until it opts out, and a full feeder always goes to those tha
 In each function `empty` runs from 0 (full) to 1 (about to opt out), `price` is the wholesale
 price that the device acts on, and `reserve`, from 0 to 1, is how much to keep in store for a
 congestion that may come.
+
+Stores of heat fill up when the next hours are dearer, and coast when they are cheaper. Errands buy
+in the cheapest hours before their deadlines. Batteries buy in the day's cheap hours and sell in its
+dear ones, with a gap for losses and wear.
 """
 
 from wattgram_edge.devices.resource import Kind

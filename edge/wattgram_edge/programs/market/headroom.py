@@ -1,4 +1,9 @@
-"""What the market learns about the feeder: the margin to leave, and the energy to keep in store."""
+"""What the market learns about the feeder: the margin to leave, and the energy to keep in store.
+
+Opt-outs start without asking, so a margin of twice their largest recent rise is left unsold. Stores
+that enter a congestion empty opt out, and nothing then holds the limit. So they keep more as the
+recent peak nears the limit, and only a price spike may spend part of that reserve.
+"""
 
 import math
 

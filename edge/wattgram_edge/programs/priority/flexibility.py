@@ -1,4 +1,8 @@
-"""How long a load can wait: 1 is at ease, 0 cannot wait, and below 0 is already too late."""
+"""How long a load can wait: 1 is at ease, 0 cannot wait, and below 0 is already too late.
+
+For a store of heat it is the distance from the bound where it opts out, over the width of its band.
+For an errand it is 1 - time needed / time left. A battery comes after every load.
+"""
 
 from wattgram_edge.devices.resource import Kind, kind_of
 from wattgram_edge.programs.board import level_of

@@ -2,6 +2,16 @@
 
 The limit is on the site meter's net power, so whatever solar and wind give is added to the supply
 (equation 10) with no forecast.
+
+1. Load that cannot be moved is served first: whatever has no board, opt-outs, and loads within a
+   minimum on time.
+2. The rest are permitted from the least flexible up. One that does not fit is passed over.
+3. Above the threshold price, the total is cut to threshold / price of itself, in the same order.
+4. Running loads that lost their place are recalled. Others start once that is confirmed.
+
+Batteries discharge when the supply cannot cover the urgent loads. They charge from what is left
+over, but not in dear hours or while another discharges. That urgency, the margin and the weight for
+running loads are additions to the paper.
 """
 
 import math

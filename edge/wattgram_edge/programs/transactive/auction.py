@@ -1,6 +1,9 @@
 """One auction for the right to switch loads one way: section 3.1.2 of Subbarao et al.
 
 Prices are per MW held for an hour.
+
+The cheapest bids win, ties draw lots, and all get one price. An auction that is short takes every
+bid.
 """
 
 import math

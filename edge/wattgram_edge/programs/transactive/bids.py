@@ -1,4 +1,10 @@
-"""A board's bid, made from its last report: section 3.1.1 of Subbarao et al."""
+"""A board's bid, made from its last report: section 3.1.1 of Subbarao et al.
+
+The price is 0 where the thermostat would switch anyway, and rises in a line across the band. The
+paper centres that line on recent clearing prices, and ours is fixed. The quantity is scaled by the
+part of the period that the board is past its minimum time, and by its record in frequency events.
+Batteries, errands, and boards that are opted out, paused, faulty or outside their band do not bid.
+"""
 
 from wattgram_edge.programs import fitness
 from wattgram_edge.programs.roster import Board

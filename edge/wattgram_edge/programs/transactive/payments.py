@@ -1,4 +1,9 @@
-"""What winners earn for being available and for performing, and what the aggregator owes."""
+"""What winners earn for being available and for performing, and what the aggregator owes.
+
+A winner that switches by itself, opts out or is lost is paid for availability only until then, and
+the aggregator is refunded the rest. Performance is paid on the rating, for a switch that is
+reported within 10 s of a signal.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence

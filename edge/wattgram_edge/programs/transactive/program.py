@@ -2,6 +2,13 @@
 
 The paper's probabilities follow the signal's changes alone. Ours follow the error that remains in
 the site's power, which also makes up for the draws, lost messages and thermostats' own cycling.
+
+Each winner switches once, so an auction must buy all of a period's movement one way. A signal that
+crosses its whole range moves twice the capacity, hence the default `cover`. Unforced winners are
+the nearest to switching, so many switch by themselves before they are called.
+
+Terms expire at random times after the period, with or without a gateway. Signals to start go only
+to as many boards as fit under the limit, and an excess is shed from winners and losers alike.
 """
 
 import math
