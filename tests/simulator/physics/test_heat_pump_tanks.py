@@ -34,8 +34,9 @@ def test_against_ochre_on_the_second_medium_day(data, loss_w_per_k, most):
         before_kwh = tank.delivered_kwh[0]
         used_kwh = sum(run(tank, 1, flow)[0] for flow in flows[:1440]) / 60_000
     delivered_kwh = tank.delivered_kwh[0] - before_kwh
-    print(f"{used_kwh:.3f} kWh for {delivered_kwh:.3f} kWh")
-    assert used_kwh / delivered_kwh == pytest.approx(1.780 / 6.327, rel=most)
+    more = used_kwh / delivered_kwh / (1.780 / 6.327) - 1
+    print(f"{loss_w_per_k} W/K: {100 * more:.2f} % more")
+    assert abs(more) < most
 
 
 @pytest.mark.parametrize("case", ["30", "50", "70", "95", "Dr_LO", "Dr_TOO"])
