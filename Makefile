@@ -83,6 +83,7 @@ lint: .venv/.installed $(STUBS)
 # Where there is no GridLAB-D wheel, the simulator's figures go without their yardstick.
 .venv/.yardsticks: | .venv/.installed
 	-$(BIN)/pip install --quiet --only-binary :all: gridlabd==6.0.0
+	$(BIN)/pip install --quiet pandas
 	touch $@
 
 .venv/stubs/%: | .venv/.installed

@@ -5,7 +5,7 @@ import platform
 import sys
 from importlib import import_module
 
-_NAMES = "startup", "allocation", "gateway", "coordinator", "simulator", "records"
+_NAMES = "startup", "allocation", "gateway", "coordinator", "simulator", "records", "meter_file"
 
 if unknown := set(sys.argv[1:]) - set(_NAMES):
     sys.exit(f"there is no benchmark {unknown.pop()}. Choose from: {', '.join(_NAMES)}")

@@ -1,9 +1,10 @@
 """Splits a sheet that has several tables, one below another."""
 
 import re
+from bisect import bisect_left
 from dataclasses import replace
 
-from wattgram_protocols.files._sheets import COMMENT, Sheet
+from wattgram_protocols.files._sheets import Sheet
 from wattgram_protocols.files._table import NUMBER, STAMP, Row, cell_type
 
 _DATA = re.compile(r"[-+\"']?\d")
@@ -11,12 +12,13 @@ _DATA = re.compile(r"[-+\"']?\d")
 
 def split_blocks(sheet: Sheet) -> list[Sheet]:
     """A sheet for each different header over dated rows. All keep the lines above the first."""
-    rows = sheet.rows
-    live = [at for at, row in enumerate(rows) if any(row) and not COMMENT.match(row[0])]
+    rows, live = sheet.rows, sheet.live
     headers = {
         at: live[n + 1 : n + 3]
-        for n, at in enumerate(live[:-1])
+        for at in sheet.wordy
         if not any(map(_DATA.match, rows[at]))
+        and (n := bisect_left(live, at)) < len(live) - 1
+        and live[n] == at
         and _is_header(rows[at])
         and _is_dated(rows[live[n + 1]])
     }

@@ -9,9 +9,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.files._blocks import split_blocks
 from wattgram_protocols.files._layouts import straighten
+from wattgram_protocols.files._numbers import Floats
 from wattgram_protocols.files._quantities import IDENTIFIER, QUANTITIES, Quantity
 from wattgram_protocols.files._sheets import Sheet
 from wattgram_protocols.files._stamps import parse_stamp
@@ -232,10 +235,10 @@ def _one_quantity(table: Table, kind: str, columns: list[int]) -> bool:
 
 
 def refuse_mixed_rows(
-    table: Table, moments: Sequence[object], taken: set[int], kind: str, notes: list[str]
+    table: Table, moments: Floats, taken: set[int], kind: str, notes: list[str]
 ) -> None:
     """Refuse a table in which a column such as the node tells several series apart."""
-    distinct = len(set(moments))
+    distinct = len(np.unique(moments))
     keys = [
         at
         for at in _keys(table)
@@ -246,7 +249,7 @@ def refuse_mixed_rows(
     telling = [at for at in keys if table.words[at] == "entity id"]
     # Weather stations file the odd special report at the time of a routine one.
     if distinct < len(moments) * (0.8 if kind == "weather" else 1):
-        splits = {at: len(set(zip(moments, table.column(at), strict=True))) for at in keys}
+        splits = {at: len(set(zip(moments.tolist(), table.column(at), strict=True))) for at in keys}
         if keys and max(splits.values()) > distinct:
             telling.append(max(keys, key=lambda at: (splits[at], table.types[at] == TEXT)))
     if telling:

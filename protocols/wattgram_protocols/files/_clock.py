@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.files._numbers import Floats, parse_numbers
-from wattgram_protocols.files._stamps import DAY_S, Stamp, day_number, parse_stamp, resolve_dates
+from wattgram_protocols.files._stamp_column import StampColumn, Texts, parse_stamps
+from wattgram_protocols.files._stamps import DAY_S, day_number, resolve_dates
 from wattgram_protocols.files._table import Table
 from wattgram_protocols.files._time_columns import ENDING
 from wattgram_protocols.files._zones import exact_offset
@@ -46,7 +47,7 @@ class ClockReader:
 
     def calendar(self, named_order: str | None, usual_order: str | None) -> Clock:
         """The time from dates, times of day and their parts."""
-        stamps = self._stamps("stamp") if "stamp" in self._roles else []
+        stamps = self._stamps("stamp") if "stamp" in self._roles else None
         clocks = self._stamps("clock") if "clock" in self._roles else stamps
         day = self._days(stamps, named_order, usual_order)
         repeated = None
@@ -59,9 +60,7 @@ class ClockReader:
             second, marked = self._numbered()
             repeated = marked if marked.any() else repeated
         else:
-            second = np.array(
-                [stamp.second or 0.0 for stamp in clocks] or np.zeros(len(self._table.rows))
-            )
+            second = clocks.second if clocks else np.zeros(len(self._table.rows))
             role = "clock" if "clock" in self._roles else "stamp"
             if day is not None and second.max() > DAY_S + 3600:
                 self._refuse(role, int(second.argmax()), "a time of day")
@@ -131,11 +130,8 @@ class ClockReader:
     def lengths_s(self, end: int) -> Floats:
         """From each row's start to the time of day in column `end`; NaN where that tells none."""
         start = self._roles.get("clock", self._roles.get("stamp", end))
-        seconds = {
-            cell: (stamp.second or 0.0) if (stamp := parse_stamp(cell)) else np.nan
-            for cell in {*self._table.column(start), *self._table.column(end)}
-        }
-        length_s = np.array([seconds[r[end]] - seconds[r[start]] for r in self._table.rows]) % DAY_S
+        start_s, end_s = (parse_stamps(self._table.column(at)).second for at in (start, end))
+        length_s = (end_s - start_s) % DAY_S
         # 10:00 to 10:59, or to 10:59:59, is an hour.
         length_s += (length_s % 60 == 59) + 60 * (length_s % 300 == 240)
         # Anything longer may span a change of the clock, or several days.
@@ -150,13 +146,11 @@ class ClockReader:
             f"line {self._table.lines[row]}: {cell!r} is not {what}. Correct or remove the line"
         )
 
-    def _stamps(self, role: str) -> list[Stamp]:
-        cells = self._cells(role)
-        parsed = {cell: stamp for cell in set(cells) if (stamp := parse_stamp(cell))}
-        try:
-            return [parsed[cell] for cell in cells]
-        except KeyError as error:
-            self._refuse(role, cells.index(error.args[0]), "a date or time")
+    def _stamps(self, role: str) -> StampColumn:
+        stamps = parse_stamps(self._cells(role))
+        if (wrong := np.isnan(stamps.second)).any():
+            self._refuse(role, int(wrong.argmax()), "a date or time")
+        return stamps
 
     def _numbers(self, role: str, most: float = np.inf, cells: list[str] | None = None) -> Floats:
         values = parse_numbers(cells or self._cells(role), self._table.lines, None, ",")
@@ -167,13 +161,14 @@ class ClockReader:
             )
         return values
 
-    def _days(self, stamps: list[Stamp], named: str | None, usual: str | None) -> Floats | None:
+    def _days(
+        self, stamps: StampColumn | None, named: str | None, usual: str | None
+    ) -> Floats | None:
         if stamps:
             header = self._table.words[self._roles["stamp"]]
             hint = "mdy" if "mm dd y" in header else "dmy" if "dd mm y" in header else usual
-            texts = dict.fromkeys(stamp.date for stamp in stamps if stamp.date)
-            by_text = resolve_dates(texts, named, hint, self._notes)
-            days = [by_text.get(stamp.date or "") for stamp in stamps]
+            texts = list(filter(None, stamps.dates.different))
+            days = stamps.dates.numbers(resolve_dates(texts, named, hint, self._notes))
         elif "month" in self._roles:
             month, day = self._numbers("month", 12), self._numbers("day", 31)
             if "year" in self._roles:
@@ -181,12 +176,13 @@ class ClockReader:
             else:
                 year = np.full(len(day), _NO_YEAR - ((month == 2) & (day == 29)).any())
                 self._notes.append(f"The file gives no year; took {year[0]}.")
-            days = [day_number(*map(int, date)) for date in zip(year, month, day, strict=True)]
+            dates = zip(year, month, day, strict=True)
+            days = np.array([day_number(*map(int, date)) for date in dates], np.float64)
         else:
             return None
-        if None in days:
-            self._refuse("stamp" if stamps else "day", days.index(None), "a valid date")
-        return np.array(days, dtype=np.float64)
+        if (wrong := np.isnan(days)).any():
+            self._refuse("stamp" if stamps else "day", int(wrong.argmax()), "a valid date")
+        return days
 
     def _one_year(self, day: Floats) -> Floats:
         """A typical year takes each month from a different real one."""
@@ -255,11 +251,11 @@ class ClockReader:
             second += (part - (part.min() > 0)) * (900 if part.max() <= 4 else 300)
         return second, marked
 
-    def _offsets(self, stamps: list[Stamp]) -> Floats | None:
-        marks = [stamp.zone or "" for stamp in stamps]
-        if not any(marks) and "zone" in self._roles:
-            marks = self._cells("zone")
-        zones = {mark: exact_offset(mark) for mark in set(marks)}
+    def _offsets(self, stamps: StampColumn | None) -> Floats | None:
+        marks = stamps.zones if stamps else Texts.of([])
+        if not any(marks.different) and "zone" in self._roles:
+            marks = Texts.of(self._cells("zone"))
+        zones = {mark: exact_offset(mark) for mark in marks.different}
         known = {
             m: shift.total_seconds()
             for m, z in zones.items()
@@ -268,7 +264,7 @@ class ClockReader:
         # So many "offsets" are the ends of ranges such as 13:00-14:00.
         if not known or len(set(known.values())) > 3 and all(m[:1] == "-" for m in known):
             return None
-        return np.array([known.get(mark, np.nan) for mark in marks])
+        return marks.numbers(known)
 
 
 def _past_midnight(second: Floats) -> Floats:

@@ -23,11 +23,19 @@ _NUMBER = re.compile(
         | (?:k|(?-i:M))wh? | wh | (?<=\s)w )? [)"]?"""
 )
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_NOT_PLAIN = {
+    mark: re.compile(rf"\n(?!-?[0-9]{{1,18}}(?:\{mark}[0-9]{{1,30}})?\n|\Z)") for mark in ".,"
+}
 _DASHES = str.maketrans("−–", "--")
 
 
 def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell) is not None
+
+
+def missing_places(cells: Sequence[str]) -> list[int]:
+    # No mark for a missing value opens with a digit, and that is quicker to test.
+    return [at for at, cell in enumerate(cells) if not "0" <= cell < ":" and is_missing(cell)]
 
 
 def is_number(cell: str) -> bool:
@@ -65,6 +73,10 @@ def parse_numbers(
                 return plain
         except ValueError:
             pass
+    if (shown_mark := mark or proven_mark(cells[:: len(cells) // 200 + 1])) and (
+        numbers := _plain_numbers(cells, shown_mark)
+    ) is not None:
+        return numbers
     found = {cell: _match(cell) for cell in dict.fromkeys(cells) if not is_missing(cell)}
     shown = {_decimal_mark(match["digits"]) for match in found.values() if match} - {None}
     usual = mark or (shown.pop() if len(shown) == 1 else None)
@@ -77,6 +89,19 @@ def parse_numbers(
         except InputError as error:
             raise InputError(f"line {lines[cells.index(cell)]}: {cell[:40]!r} {error}") from None
     return np.array([values.get(cell, np.nan) for cell in cells])
+
+
+def _plain_numbers(cells: Sequence[str], mark: str) -> Floats | None:
+    """A quick reading of cells that are missing, or are only digits with this decimal mark."""
+    filled, missing = list(cells), missing_places(cells)
+    for at in missing:
+        filled[at] = "0"
+    text = "\n".join(filled)
+    if text.count("\n") >= len(cells) or _NOT_PLAIN[mark].search(f"\n{text}\n"):
+        return None
+    numbers = np.array(text.replace(mark, ".").split(), dtype=np.float64)
+    numbers[missing] = np.nan
+    return numbers
 
 
 def _match(cell: str) -> re.Match[str] | None:

@@ -9,7 +9,8 @@ import zipfile
 import zlib
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
-from itertools import pairwise
+from functools import cached_property
+from itertools import groupby, islice, pairwise, repeat
 
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.files._meter_formats import Rows, green_button, is_nem12, nem12
@@ -21,6 +22,7 @@ LIMIT_MB = 100
 MOST_ROWS = 3_000_000
 _MOST_WORKBOOK_CELLS = 5_000_000
 _SAMPLE_LINES = 400
+_PIECE = 32_768
 
 COMMENT = re.compile(r"(?i)#(?!n/a|[a-z/0]+[!?])|//|%|!")
 _QUOTED = re.compile(r'"[^"]*"')
@@ -33,6 +35,23 @@ class Sheet:
     rows: list[tuple[str, ...]]
     """Trimmed cells. Row n is line n + 1, and a blank line is an empty row."""
     separator: str = ""
+
+    @cached_property
+    def wordy(self) -> list[int]:
+        """The rows that do not open with a digit. Only they can be blank, comments or headers."""
+        return [at for at, row in enumerate(self.rows) if not (row and "0" <= row[0] < ":")]
+
+    @cached_property
+    def live(self) -> list[int]:
+        """The rows that are neither blank nor comments."""
+        live: list[int] = []
+        rows, start = self.rows, 0
+        for at in self.wordy:
+            if not any(rows[at]) or COMMENT.match(rows[at][0]):
+                live += range(start, at)
+                start = at + 1
+        live += range(start, len(rows))
+        return live
 
 
 def read_sheets(raw: bytes, name: str = "", nested: bool = False) -> list[Sheet]:
@@ -126,17 +145,17 @@ def _cell_text(value: object) -> str:
 
 
 def _split(text: str, name: str) -> Sheet:
+    sample = text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    if declared := re.fullmatch(r'(?i)"?sep=(.)"?[,;\s]*', sample[0]):
+        text = text.removeprefix(sample[0])
+    separator = declared[1] if declared else _separator(sample)
+    if separator not in ("", " ") and '"' not in text:
+        return Sheet(name, _split_unquoted(text, separator), separator)
     lines = text.split("\n")
-    if declared := re.fullmatch(r'(?i)"?sep=(.)"?[,;\s]*', lines[0]):
-        lines[0] = ""
-    separator = declared[1] if declared else _separator(lines)
     if not separator:
         return Sheet(name, [(line.strip().strip('"').strip(),) for line in lines])
     if separator == " ":
         return Sheet(name, [_split_at_spaces(line) for line in lines], separator)
-    if '"' not in text:
-        rows = [tuple(map(str.strip, line.split(separator))) for line in lines]
-        return Sheet(name, rows, separator)
     # A stray quote in a comment would swallow the lines after it.
     tidy = (line.replace('"', "") if COMMENT.match(line) else line for line in lines)
     reader = csv.reader((f"{line}\n" for line in tidy), delimiter=separator, skipinitialspace=True)
@@ -144,16 +163,31 @@ def _split(text: str, name: str) -> Sheet:
     try:
         for row in reader:
             rows.append(tuple(map(str.strip, row)))
-            if reader.line_num > len(rows) and any(
-                c.count(separator) > 1 for c in row if "\n" in c
-            ):
-                raise csv.Error
-            rows.extend([()] * (reader.line_num - len(rows)))
+            if reader.line_num > len(rows):
+                if any(cell.count(separator) > 1 for cell in row if "\n" in cell):
+                    raise csv.Error
+                rows.extend([()] * (reader.line_num - len(rows)))
     except csv.Error:
         raise InputError(
             f"line {len(rows) or 1} or the next has a quote that is not closed"
         ) from None
     return Sheet(name, rows, separator)
+
+
+def _split_unquoted(text: str, separator: str) -> list[tuple[str, ...]]:
+    """Lines of one width are split together, in pieces that fit the processor's cache."""
+    rows: list[tuple[str, ...]] = []
+    start = 0
+    while start <= len(text):
+        end = text.find("\n", start + _PIECE)
+        end = len(text) if end < 0 else end
+        lines, start = text[start:end].split("\n"), end + 1
+        unread = iter(lines)
+        for count, same in groupby(map(str.count, lines, repeat(separator))):
+            run = separator.join(islice(unread, len(list(same))))
+            cells = map(str.strip, run.split(separator))
+            rows += zip(*[cells] * (count + 1), strict=True)
+    return rows
 
 
 def _split_at_spaces(line: str) -> tuple[str, ...]:
@@ -164,7 +198,7 @@ def _split_at_spaces(line: str) -> tuple[str, ...]:
 
 def _separator(lines: list[str]) -> str:
     """The separator of the lines that look like data; empty if they have one cell each."""
-    sample = [_QUOTED.sub(_mask, line).strip(" ") for line in lines[:_SAMPLE_LINES]]
+    sample = [_QUOTED.sub(_mask, line).strip(" ") for line in lines]
     sample = [line for line in sample if line.strip() and not COMMENT.match(line)]
     data = [line for line in sample if re.search(r"(^|[,;|\t])\W*\d[^a-z]{0,30}($|[,;|\t])", line)]
     data = data[len(data) // 2 :] or sample[-1:]

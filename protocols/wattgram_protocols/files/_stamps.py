@@ -30,6 +30,8 @@ _STAMP = re.compile(
       \s* (?P<zone> Z | (?:utc|gmt)?[-+]\d\d?(?::?\d\d)? | \(?(?:utc|[a-z]{{1,4}}t)\)? )?
       (?:\s+(?:utc|[a-z]{{2,4}}t) | \[[\w/]+\])? )?"""
 )
+_PLAIN_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?([-/.])\d\d?\1(?:\d{4}|\d\d)")
+_ANY_DATE = "2001-01-01"
 _RANGE = re.compile(r"\s+(?:[-–]|to)\s+(?=\d)|–(?=\d)|(?<=[\dZ])/(?=\d{4}-\d\d-\d\dT)")
 _CLOCK_RANGE = re.compile(r"(\d\d?)(:\d\d)?\s*[-–]\s*\d\d?(?::\d\d)?")
 
@@ -58,6 +60,20 @@ def parse_stamp(cell: str) -> Stamp | None:
     if second is None and (clock or not day):
         return None
     return Stamp(day, second, zone)
+
+
+def is_plain_date(text: str) -> bool:
+    """Whether the text is three numbers that make a date, whatever time of day follows it."""
+    return _PLAIN_DATE.fullmatch(text) is not None
+
+
+def parse_after_date(text: str) -> Stamp | None:
+    """The time of day and zone that this text gives after any plain date, if it gives them."""
+    found = _STAMP.fullmatch(_ANY_DATE + text) if len(text) < 70 else None
+    if found is None or found["date"] != _ANY_DATE or not found["clock"]:
+        return None
+    second = _second(found["clock"])
+    return None if second is None else Stamp(None, second, found["zone"])
 
 
 @lru_cache(maxsize=100_000)

@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import compress, islice
+from operator import itemgetter
 
 from wattgram_protocols.errors import InputError
 from wattgram_protocols.files._numbers import is_missing, is_number, proven_mark
@@ -56,7 +57,7 @@ class Table:
         return list(islice((r[at] for r in self.rows if r[at] and not is_missing(r[at])), 50))
 
     def column(self, at: int) -> list[str]:
-        return [row[at] for row in self.rows]
+        return list(map(itemgetter(at), self.rows))
 
     def find(self, pattern: str) -> list[int]:
         """The columns with the pattern in their words."""
@@ -68,8 +69,11 @@ class Table:
         return name if name and self.names.count(name) == 1 else f"column {at + 1}"
 
     def keep(self, wanted: Iterable[object]) -> "Table":
-        kept = [at for at, is_wanted in enumerate(wanted) if is_wanted]
-        return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
+        kept = list(wanted)
+        if all(kept):
+            return self
+        rows, lines = compress(self.rows, kept), compress(self.lines, kept)
+        return replace(self, rows=list(rows), lines=list(lines))
 
 
 def words(name: str) -> str:
@@ -126,10 +130,7 @@ def _cell(row: Row, at: int) -> str:
 
 def find_table(sheet: Sheet) -> Table | None:
     """The sheet's table, or None if it has no rows of numbers."""
-    lines = [n for n, row in enumerate(sheet.rows, 1) if any(row)]
-    rows = [sheet.rows[n - 1] for n in lines]
-    comment = [COMMENT.match(row[0]) is not None for row in rows]
-    live = [at for at in range(len(rows)) if not comment[at]]
+    rows, live = sheet.rows, sheet.live
     shapes = Counter(_Shape.of(rows[at]) for at in reversed(live[:_SAMPLE_ROWS]))
     if not (numeric := [shape for shape in shapes if shape.numbers]):
         return None
@@ -143,29 +144,29 @@ def find_table(sheet: Sheet) -> Table | None:
     notes = []
     if footer := live[last + 1 :]:
         start = " ".join(rows[footer[0]]).strip()[:40]
-        notes.append(f"Left out what follows the table, from line {lines[footer[0]]}: {start!r}.")
-    above = rows[: live[first]]
+        notes.append(f"Left out what follows the table, from line {footer[0] + 1}: {start!r}.")
+    above = list(filter(any, rows[: live[first]]))
     header, preamble = _header(above, shape, len(rows[live[first]]))
     repeats = {row for row in above if not shape.fits(row)}
-    body = [at for at in live[first : last + 1] if rows[at] not in repeats]
-    width = max(len(header), *(len(rows[at]) for at in body[:_SAMPLE_ROWS]), 1)
+    places = live[first : last + 1]
+    # Unless a line above the table opens with a digit, no row that does can be a repeat.
+    suspects = places if any(row[0][:1].isdecimal() for row in repeats) else sheet.wordy
+    if again := {at for at in suspects if at >= places[0] and rows[at] in repeats}:
+        places = [at for at in places if at not in again]
+    body, lines = [rows[at] for at in places], [at + 1 for at in places]
+    width = max(len(header), *map(len, body[:_SAMPLE_ROWS]), 1)
     allowed = len(header) if len(header) > 1 else width
-    for at in body:
-        if any(rows[at][allowed:]):
-            raise InputError(
-                f"line {lines[at]} has more cells than the table's {allowed} columns. "
-                "Put quotes around values that hold the separator, and name every column"
-            )
-    if width == 1 and lines[body[-1]] - lines[body[0]] > body[-1] - body[0]:
+    if {*map(len, body), allowed} != {width}:
+        for line, row in zip(lines, body, strict=True):
+            if any(row[allowed:]):
+                raise InputError(
+                    f"line {line} has more cells than the table's {allowed} columns. "
+                    "Put quotes around values that hold the separator, and name every column"
+                )
+        body = [_padded(row, width) for row in body]
+    if width == 1 and not all(map(any, rows[lines[0] : lines[-1]])):
         notes.append("Blank lines take no time. Write NaN for a sample that is missing.")
-    return Table(
-        _padded(header, width),
-        [_padded(rows[at], width) for at in body],
-        [lines[at] for at in body],
-        preamble,
-        sheet.separator,
-        tuple(notes),
-    )
+    return Table(_padded(header, width), body, lines, preamble, sheet.separator, tuple(notes))
 
 
 def _padded(row: Row, width: int) -> Row:

@@ -68,14 +68,21 @@ def spell(second: float) -> str:
 
 def _offsets(wall_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
     """Each time's offset by the rule before a change of clock, and by the rule after it."""
-    quarters, where = np.unique(wall_s // 900, return_inverse=True)
-    moments = [_EPOCH + timedelta(seconds=900 * quarter) for quarter in quarters.tolist()]
+    # The zone is asked about each midnight, and about each quarter of a day on which they differ.
+    days, day_at = np.unique(np.floor(wall_s / DAY_S), return_inverse=True)
+    starts, ends = _ask(days * DAY_S, zone), _ask((days + 1) * DAY_S, zone)
+    changing = (np.ptp(np.vstack([starts, ends]), axis=0) > 0)[day_at]
+    quarters, quarter_at = np.unique(wall_s[changing] // 900, return_inverse=True)
+    before, after = starts[0][day_at], starts[1][day_at]
+    before[changing], after[changing] = _ask(quarters * 900, zone)[:, quarter_at]
+    return before, after
 
-    def by(fold: int) -> Floats:
-        shifts = (zone.utcoffset(moment.replace(fold=fold)) or timedelta() for moment in moments)
-        return np.array([shift.total_seconds() for shift in shifts])[where]
 
-    return by(0), by(1)
+def _ask(wall_s: Floats, zone: tzinfo) -> Floats:
+    """A row of offsets by the rule before a change of clock, and a row by the rule after it."""
+    moments = [_EPOCH + timedelta(seconds=second) for second in wall_s.tolist()]
+    shifts = (zone.utcoffset(each.replace(fold=fold)) for fold in (0, 1) for each in moments)
+    return np.array([(shift or timedelta()).total_seconds() for shift in shifts]).reshape(2, -1)
 
 
 def _fits(clock: Clock, present: NDArray[np.bool_], zone: tzinfo) -> bool:

@@ -27,7 +27,7 @@ from wattgram_protocols.files._clock import Clock, ClockReader
 from wattgram_protocols.files._column import MARKS, Column
 from wattgram_protocols.files._lengths import Timing, stated_lengths, typical_step
 from wattgram_protocols.files._meter import Meter
-from wattgram_protocols.files._numbers import Floats, is_missing
+from wattgram_protocols.files._numbers import Floats, is_missing, missing_places
 from wattgram_protocols.files._quantities import QUANTITIES
 from wattgram_protocols.files._samples import spread_evenly, with_hours
 from wattgram_protocols.files._sheets import LIMIT_MB, Sheet, read_sheets
@@ -151,6 +151,17 @@ def _mains_frequency(crossings: Floats) -> Series:
     )
 
 
+def _without_empty_rows(table: Table, columns: list[int], times: list[int]) -> Table:
+    """A row with no value matters only if it holds a time's place, as in a repeated hour."""
+    kept = [True] * len(table.rows)
+    for place in missing_places(table.column(columns[0])):
+        row = table.rows[place]
+        kept[place] = any(not is_missing(row[at]) for at in columns) or all(
+            re.search(r"\d", row[at]) for at in times
+        )
+    return table.keep(kept)
+
+
 class _Reading:
     """One pass over one file: first narrowed to its columns and rows, then converted."""
 
@@ -176,12 +187,7 @@ class _Reading:
         self._every, self._chosen = every, chosen
         columns, self._registers = self._choose(table)
         if times := [at for role, at in self._time.roles.items() if role not in _FLAGS]:
-            # A row with no value matters only if it holds a time's place, as in a repeated hour.
-            table = table.keep(
-                any(not is_missing(row[at]) for at in columns)
-                or all(re.search(r"\d", row[at]) for at in times)
-                for row in table.rows
-            )
+            table = _without_empty_rows(table, columns, times)
         if not table.sample(columns[0]):
             raise InputError(f"{table.label(columns[0])} has no values")
         self._table: Table = table
@@ -283,7 +289,7 @@ class _Reading:
         if not roles and "sheet" in table.names:
             moments = np.zeros(len(moments))
         _choices.refuse_mixed_rows(
-            table.keep(present), moments[present].tolist(), self._time.taken, self._kind, notes
+            table.keep(present.tolist()), moments[present], self._time.taken, self._kind, notes
         )
         if self._quantity.fast:
             clock = replace(clock, wall_s=spread_evenly(clock.wall_s, notes))
