@@ -14,8 +14,8 @@ import pytest
 from support.demo import WATTGRAM, demo
 from support.mosquitto import Mosquitto, free_port
 from support.waiting import wait_for
+from wattgram_edge.programs.instructions import Shed, Target
 from wattgram_edge.programs.packets import PacketPolicy
-from wattgram_edge.programs.schedule import Target
 from wattgram_edge.programs.site import Site
 from wattgram_firmware.control.config import Config
 from wattgram_firmware.control.controller import Controller
@@ -48,6 +48,9 @@ def test_power_follows_the_target_then_sheds_then_recovers(tmp_path):
     target, power, _, shed = rows[-1]
     assert shed == 0 and abs(power - target) <= 0.2 * target
     assert f"{BOARDS - 1} of {BOARDS} boards shed" in run.text
+    assert re.search(r"In the last peak event, power went from [1-9]\d+ to 0 kW", run.text)
+    hours_kwh = re.search(r"^Wattgram((?: +[\d.]){24})$", run.text, re.MULTILINE)[1].split()
+    assert set(hours_kwh) != {"."} and set(hours_kwh[17:21]) == {"."}
     if find_micropython():
         assert re.search(r"Hz +\d+  shed$", run.text, re.MULTILINE)
 
@@ -152,7 +155,8 @@ def test_the_tanks_hold_steady_for_hours():
             warmth_c = (sum(t.temperature_mc for _, t in heaters) / BOARDS - Config.set_mc) / 1000
             assert abs(warmth_c) < 1
             target_kw = scene.target_kw(warmth_c)
-            site.schedule.add("", Target(target_kw), now, now + 30)
+            instruction = Shed() if target_kw is None else Target(target_kw)
+            site.schedule.add("", instruction, now, now + scene.length_s + 1)
             for second in range(int(scene.length_s)):
                 now += 1
                 for id, order in site.tick(now):

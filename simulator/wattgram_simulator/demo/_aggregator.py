@@ -9,7 +9,12 @@ from datetime import UTC, datetime
 from wattgram_protocols.mqtt.broker import Broker
 from wattgram_protocols.mqtt.client import Client, new_id, open_client
 from wattgram_protocols.mqtt.operations import Refused
-from wattgram_protocols.mqtt.requests import CancelRequest, StatusRequest, TargetRequest
+from wattgram_protocols.mqtt.requests import (
+    CancelRequest,
+    ShedRequest,
+    StatusRequest,
+    TargetRequest,
+)
 from wattgram_protocols.mqtt.results import Cancelled, Instruction, Status
 
 GROUP = "demo-group"
@@ -49,10 +54,16 @@ class Aggregator:
                     return Poll(name, status, instruction)
         return Poll(GROUP, statuses[GROUP])
 
-    async def set_target(self, power_kw: float, length_s: float) -> None:
-        """The new target goes in before the old one ends, so that no board is let go between."""
-        request = TargetRequest(
-            id=_OURS + new_id(), power_kw=power_kw, duration_s=length_s + _SPARE_S
+    async def instruct(self, target_kw: float | None, length_s: float) -> None:
+        """Set a target, or with None call a peak event.
+
+        It goes in before the last instruction ends, so that no board is let go between.
+        """
+        id, duration_s = _OURS + new_id(), length_s + _SPARE_S
+        request = (
+            ShedRequest(id=id, duration_s=duration_s)
+            if target_kw is None
+            else TargetRequest(id=id, power_kw=target_kw, duration_s=duration_s)
         )
         await self._clients[GROUP].ask(request, Instruction)
         await self.withdraw()

@@ -49,13 +49,14 @@ In another terminal, poll a gateway, or take over from the script:
 """
 
 
-def pages(gateway_urls: list[str | None], coordinator_url: str | None) -> str:
+def pages(home_url: str, gateway_urls: list[str | None], coordinator_url: str | None) -> str:
     named = zip(gateway_urls, GATEWAYS, strict=True)
     gateways = "\n".join(f'  {url}  the gateway "{name}"' for url, name in named)
     return f"""\
 In a browser, watch the heaters and boost one:
 {gateways}
   {coordinator_url}  the coordinator
+  {home_url}  the household of heater-1
 Heaters {NO_PROBE}, {NO_UPPER_PROBE} and {NO_HYGIENE} have faults on purpose. The first cannot heat.
 Any history from before the demo began is simulated.
 
@@ -91,11 +92,17 @@ class Summary:
         self._lowest_hz = NOMINAL_HZ
         self._most_shed = 0
         self._dipping = False
+        self._peak_kw: tuple[float, float] | None = None
+        self._outside_peak_kw = 0.0
 
     def add(self, sample: Sample, scene: Scene, into_s: float) -> None:
         if scene.follows and into_s >= _SETTLING_S and sample.target_kw is not None:
             self._settled += 1
             self._error_kw += abs(sample.power_kw - sample.target_kw)
+        if scene.level is None:
+            self._peak_kw = self._outside_peak_kw, sample.power_kw
+        else:
+            self._outside_peak_kw = sample.power_kw
         if scene.dips:
             if not self._dipping:
                 self._before_kw = self._lowest_kw = (self._last or sample).power_kw
@@ -112,6 +119,11 @@ class Summary:
                 f"From {_SETTLING_S} s after each new target, power was off by "
                 f"{self._error_kw / self._settled:.1f} kW on average "
                 f"(one heater is {RATED_KW / BOARDS:g} kW)."
+            )
+        if self._peak_kw:
+            before_kw, during_kw = self._peak_kw
+            lines.append(
+                f"In the last peak event, power went from {before_kw:.0f} to {during_kw:.0f} kW."
             )
         if self._most_shed:
             lines.append(

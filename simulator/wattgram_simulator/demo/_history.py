@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from itertools import cycle
 from pathlib import Path
+from typing import NamedTuple
 
 from wattgram_edge.household.homes import HISTORY_NOTE
 from wattgram_edge.household.usage import Usage
@@ -12,6 +13,7 @@ from wattgram_edge.programs.savings.tariff import Tariff
 from wattgram_edge.service.clock import Now
 from wattgram_edge.service.store import Store
 from wattgram_edge.service.usage_table import HOUR_S, UsageRow
+from wattgram_simulator.demo._household import day
 from wattgram_simulator.fleet.appliances import Surroundings
 from wattgram_simulator.fleet.network import epoch_s
 from wattgram_simulator.fleet.run import QUIET_STEP_MS, Fleet
@@ -24,14 +26,23 @@ _KEPT_DAYS = 400
 _NOTE = '"Simulated: the hours before this demo began are from three homes of the bills scenario."'
 
 
-async def write_history(folder: Path, devices: Mapping[str, Sequence[str]]) -> Tariff | None:
-    """Fill the database of each gateway, before it starts. Return the tariff of those days.
+class History(NamedTuple):
+    tariff: Tariff | None
+    yesterday: str
+    """The first board's, as text."""
+
+
+async def write_history(folder: Path, devices: Mapping[str, Sequence[str]]) -> History:
+    """Fill the database of each gateway, before it starts.
 
     `devices` has the ids of each gateway's boards, by its name.
     """
     spec = load_spec("bills", {"devices": str(_HOMES)}, ())
     assert isinstance(spec, HomesSpec)
-    homes = await _live(spec, folder / "history.db")
+    midnight = datetime.now().replace(hour=0, minute=0, second=0, microsecond=0)
+    start_s = int(midnight.timestamp()) - _DAYS * DAY_S
+    homes = await _live(spec, start_s, folder / "history.db")
+    homes.sort(key=lambda rows: -sum(row.wh for row in rows))
     for name, ids in devices.items():
         store = Store(folder / f"{name}.db", "gateway", 1)
         store.usage_days = _KEPT_DAYS
@@ -41,13 +52,18 @@ async def write_history(folder: Path, devices: Mapping[str, Sequence[str]]) -> T
                 store.put_usage(row._replace(device=id))
         store.put_state(HISTORY_NOTE, _NOTE)
         await store.close()
-    return spec.tariff
+    periods = spec.tariff.periods if spec.tariff else ()
+    dear = " and ".join(f"from {each.start:%H:%M} to {each.end:%H:%M}" for each in periods)
+    caption = (
+        f"A household's day: yesterday at heater-1, the busiest of {_HOMES} simulated homes.\n"
+        f"The tank's kWh, beside a plain thermostat's. Energy is dear {dear}."
+    )
+    return History(spec.tariff, f"{caption}\n{day(homes[0], start_s + (_DAYS - 1) * DAY_S)}\n")
 
 
-async def _live(spec: HomesSpec, database: Path) -> list[list[UsageRow]]:
+async def _live(spec: HomesSpec, start_s: int, database: Path) -> list[list[UsageRow]]:
     """Each home's rows, as a gateway records them, up to the start of this hour."""
-    midnight = datetime.now().replace(hour=0, minute=0, second=0, microsecond=0)
-    start_s, first_s = int(midnight.timestamp()) - _DAYS * DAY_S, int(epoch_s(spec))
+    first_s = int(epoch_s(spec))
     span_s = int(time.time() - start_s) // HOUR_S * HOUR_S
     fleet = Fleet(spec, Surroundings(synthetic_day(True)), 1, 0)
     network = fleet.connect()

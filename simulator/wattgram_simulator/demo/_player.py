@@ -76,7 +76,7 @@ class Player:
         if (await self._aggregator.poll()).theirs:
             return False
         length_s = scene.length_s * self._scale
-        await self._aggregator.set_target(scene.target_kw(self._fleet.warmth_c()), length_s)
+        await self._aggregator.instruct(scene.target_kw(self._fleet.warmth_c()), length_s)
         self._announce(scene.caption)
         # Keep to the timetable, unless the user or a suspended machine has held us up.
         start_s = max(self._next_scene_s, self._elapsed_s() - _MOST_LATE_S)

@@ -26,6 +26,7 @@ from wattgram_simulator.demo._aggregator import GATEWAYS, GROUP, open_aggregator
 from wattgram_simulator.demo._display import Summary, opening, pages, say
 from wattgram_simulator.demo._fleet import BOARDS, Fleet, new_heater, with_its_fault
 from wattgram_simulator.demo._history import write_history
+from wattgram_simulator.demo._household import link
 from wattgram_simulator.demo._player import Player
 from wattgram_simulator.demo._script import RELEASE_S, ROUND_S
 from wattgram_simulator.virtual.heater import Heater, HeaterSpec
@@ -37,8 +38,6 @@ __all__ = ["run_demo"]
 _PACKETS = PacketPolicy(packet_s=60, heartbeat_s=5)
 # Twenty times a real board's, since dozens of boards share one processor.
 _LOOP_PERIOD_MS = 100
-# Simulating the history takes a few seconds, which a run this short is spared.
-_TOO_SHORT_TO_BROWSE_S = 60
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
 
 
@@ -119,8 +118,9 @@ class _Demo:
         coordinator, gateways = await self._start_services(broker, specs)
         # A coordinator that has just started grants nothing, which would waste the first scene.
         gathered_s = time.monotonic() + HEARD_S
-        say(pages([gateway.dashboard for gateway in gateways], coordinator.dashboard))
         fleet = await self._start_boards(gateways, specs)
+        home = await link(str(gateways[0].dashboard), specs[0].board_id)
+        say(pages(home, [gateway.dashboard for gateway in gateways], coordinator.dashboard))
         async with open_aggregator(broker) as aggregator:
             player = Player(aggregator, fleet, self.summary, self._scale)
             await player.wait_for_boards()
@@ -132,10 +132,12 @@ class _Demo:
     ) -> tuple[Coordinator, list[Gateway]]:
         folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="wattgram-")))
         tariff = None
-        if self._seconds > _TOO_SHORT_TO_BROWSE_S:
+        # Simulating the history takes a few seconds, which a shortened run is spared.
+        if self._seconds >= ROUND_S:
             ids = [spec.board_id for spec in specs]
             by_gateway = {name: ids[n :: len(GATEWAYS)] for n, name in enumerate(GATEWAYS)}
-            tariff = await write_history(folder, by_gateway)
+            tariff, yesterday = await write_history(folder, by_gateway)
+            say(yesterday)
         group = CoordinatorConfig(
             name=GROUP, database=folder / f"{GROUP}.db", broker=broker, gateways=frozenset(GATEWAYS)
         )

@@ -39,7 +39,7 @@ def browser():
 def test_the_demo_serves_both_pages_and_a_boost_closes_a_relay(tmp_path, browser):
     with demo(tmp_path) as run:
         wait_for(run.rows, "the first line")
-        gateway, second, coordinator = re.findall(r"http://\S+", run.text)
+        gateway, second, coordinator, household = re.findall(r"http://\S+", run.text)
         # With no packets to be had, only the boost can start a heater.
         run.dispatch("target", "0", "--for", "10m")
 
@@ -48,6 +48,10 @@ def test_the_demo_serves_both_pages_and_a_boost_closes_a_relay(tmp_path, browser
         shows(browser, "#figures", r"Target\s0\skW")
         shows(browser, "#plan", r"Now\s+Target of 0\skW")
         fits_and_is_quiet(browser)
+
+        browser.get(household)
+        shows(browser, ".device", r"^heater-1\s[\s\S]*Saved about")
+        assert len(texts(browser, ".device h3")) == 1
 
         browser.get(second)
         shows(browser, "#name", "^demo-2$")
