@@ -1,4 +1,4 @@
-"""The messages and the signed bundle of release 0.1, byte for byte, at both ends of the link."""
+"""The messages and the signed bundle of each release, byte for byte, at both ends of the link."""
 
 import asyncio
 import json
@@ -12,9 +12,14 @@ from wattgram_edge.gateway.campaign import Record
 from wattgram_edge.gateway.transfer import Progress, Transfer, cut
 from wattgram_edge.household.wishes import Outcome, Wishes
 from wattgram_edge.trust.bundle import Bundle, read_public_key, read_signed
-from wattgram_protocols.link import messages, updates
+from wattgram_protocols.link import energy, messages, updates
 
 VECTORS = json.loads((Path(__file__).with_name("0.1") / "link.json").read_text())
+VECTORS_0_2 = json.loads((Path(__file__).with_name("0.2") / "link.json").read_text())
+EXCHANGES = {
+    name: (bytes.fromhex(each["gateway"]), bytes.fromhex(each["board"]))
+    for name, each in VECTORS_0_2["exchanges"].items()
+}
 WISH = {name: bytes.fromhex(text) for name, text in VECTORS["wishes"].items()}
 UPDATE = {name: bytes.fromhex(text) for name, text in VECTORS["updates"].items()}
 OUTCOME = bytes.fromhex(VECTORS["outcome"])
@@ -22,9 +27,10 @@ TICKET = 0x01020304
 FILES = {"wattgram_firmware/app.mpy": b"M\x06\x00\x1f\xfb\xff dummy"}
 
 
-@pytest.mark.parametrize("name", VECTORS["messages"])
-def test_a_message_has_the_same_bytes_and_fields(name):
-    vector = VECTORS["messages"][name]
+@pytest.mark.parametrize(
+    ("name", "vector"), [*VECTORS["messages"].items(), *VECTORS_0_2["messages"].items()]
+)
+def test_a_message_has_the_same_bytes_and_fields(name, vector):
     payload = bytes.fromhex(vector["hex"])
     message = messages.decode(payload)
     assert type(message) is getattr(messages, name)
@@ -33,9 +39,9 @@ def test_a_message_has_the_same_bytes_and_fields(name):
     assert messages.encode(message) == payload
 
 
-def board_in(folder):
+def board_in(folder, room=False):
     """Return a board, and the list of what it sends."""
-    app, sent = Rig(f"{folder}/").app, []
+    app, sent = Rig(f"{folder}/", room).app, []
     app.loop.uplink = SimpleNamespace(send_payload=sent.append)
     return app, sent
 
@@ -117,3 +123,26 @@ def test_a_gateway_sends_a_kept_bundle(kept):
     transfer.hear(3, progress)
     assert transfer.next_message(4, install=True, keep=False) == UPDATE["piece"]
     assert transfer.next_message(60, install=False, keep=True) == UPDATE["keep"]
+
+
+def test_a_board_answers_what_0_2_added(tmp_path):
+    app, sent = board_in(tmp_path, room=True)
+    app.wh, app.journal.uptime_s = 1234, 600
+    for asked, answer in EXCHANGES.values():
+        app._overhear(asked)
+        assert sent.pop() == answer
+    assert (app.settings.get("flexible"), app.settings.get("frost")) == (40, 8000)
+
+
+def test_a_gateway_asks_for_a_count_and_a_hold_and_reads_the_answers(monkeypatch):
+    def send(board_id, payload):
+        asked, answer = EXCHANGES["hold"]
+        assert payload == asked
+        boards.listeners[answer[0]](board_id, answer)
+
+    asked, answer = EXCHANGES["count"]
+    assert (energy.QUERY, energy.decode_count(answer)) == (asked, (600, 1234))
+    monkeypatch.setattr("secrets.randbelow", lambda _: 0x010202FF)
+    boards = SimpleNamespace(enrolled={b"id": object()}, listeners={}, send=send)
+    outcome = asyncio.run(Wishes(boards, with_tail=True).ask(b"id", hold_mc=18_500))
+    assert (outcome.set_mc, outcome.held_mc, outcome.hygiene_in_s) == (20_000, 18_500, -1)
