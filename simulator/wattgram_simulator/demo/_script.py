@@ -42,9 +42,9 @@ class Scene:
 
 SCENES = (
     Scene("An aggregator sets a target: boards are granted packets", 6, DRAW_SHARE, follows=True),
-    Scene("A utility calls a peak event: tanks wait while their water is hot", 7, None),
+    Scene("A utility calls a peak event: tanks wait while their water is hot", 6, None),
     Scene("The event is over: a low target brings them back gently", 5, _LOW, follows=True),
-    Scene("The target rises: more requests are granted", 5, _HIGH, follows=True),
+    Scene("The target rises: more requests are granted", 10, _HIGH, follows=True),
     Scene("The frequency dips: boards shed by themselves, unasked", 7, _HIGH, dips=True),
     Scene("The frequency is back: each board waits a random time", 12, _HIGH),
 )
