@@ -2,11 +2,13 @@
 
 import argparse
 import os
+import site
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 
-from wattgram_protocols.errors import InputError
+from wattgram_protocols.errors import InputError, how_to_install
 
 _COMMANDS = {
     "demo": "run a broker, a coordinator, gateways and virtual boards on this machine",
@@ -54,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         extra = _EXTRA_BY_MODULE.get((error.name or "").partition(".")[0])
         if extra is None:
             raise
-        return _fail(f'this needs {error.name}. In the checkout, run: pip install ".[{extra}]"')
+        return _fail(f"this needs {error.name}. {how_to_install(extra)}")
     except BrokenPipeError:
         # The reader (head, a pager) has gone; keep the final flush from complaining.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -73,7 +75,10 @@ class _Version(argparse.Action):
 
 def _parser(chosen: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="wattgram", description="Water heaters and thermostats as a grid resource."
+        prog="wattgram",
+        description="Water heaters and thermostats as a grid resource.",
+        epilog=_manual(),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
@@ -84,6 +89,16 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
             module.configure(command)
             command.set_defaults(run=module.run)
     return parser
+
+
+def _manual() -> str | None:
+    """Messages name its pages, and someone with a wheel has no checkout to find them in."""
+    checkout = Path(__file__).parents[2]
+    installed = (Path(base, "share/doc/wattgram") for base in (sys.prefix, site.getuserbase()))
+    for folder in (checkout, *installed):
+        if (folder / "docs/reference/commands.md").is_file():
+            return f"The manual (README.md, docs/ and examples/) is in {folder}"
+    return None
 
 
 def _fail(message: str) -> int:

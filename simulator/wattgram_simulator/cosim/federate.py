@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from wattgram_protocols.errors import InputError
+from wattgram_protocols.errors import InputError, how_to_install
 from wattgram_protocols.mqtt.operations import Refused
 from wattgram_simulator.fleet.plants import Floats
 from wattgram_simulator.simulation import Simulation
@@ -86,9 +86,7 @@ def _joined(name: str, options: str) -> Iterator[tuple[Any, Any]]:
     try:
         import helics
     except ModuleNotFoundError:
-        raise InputError(
-            'this needs helics. In the checkout, run: pip install ".[helics]"'
-        ) from None
+        raise InputError(f"this needs helics. {how_to_install('helics')}") from None
     member = None
     try:
         info = helics.helicsCreateFederateInfo()

@@ -7,7 +7,7 @@ first, which no SMBus call does, so the transfers are plain I2C messages.
 import errno
 from typing import NamedTuple
 
-from wattgram_protocols.errors import InputError
+from wattgram_protocols.errors import InputError, how_to_install
 
 __all__ = ["Ade7953", "Counts"]
 
@@ -34,9 +34,7 @@ class Ade7953:
         try:
             import smbus2
         except ImportError:
-            raise InputError(
-                '[pi.meter] needs Linux and smbus2. In the checkout, run: pip install ".[pi]"'
-            ) from None
+            raise InputError(f"[pi.meter] needs Linux and smbus2. {how_to_install('pi')}") from None
         self._message = smbus2.i2c_msg
         try:
             self._bus = smbus2.SMBus(bus)

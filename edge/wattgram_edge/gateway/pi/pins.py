@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from wattgram_edge.gateway.pi.config import ContactConfig
-from wattgram_protocols.errors import InputError
+from wattgram_protocols.errors import InputError, how_to_install
 
 __all__ = ["Contact", "open_pin"]
 
@@ -17,9 +17,7 @@ def open_pin(number: int, *, output: bool) -> Iterator[Any]:
     try:
         import gpiozero
     except ImportError:
-        raise InputError(
-            'the [pi] table needs gpiozero. In the checkout, run: pip install ".[pi]"'
-        ) from None
+        raise InputError(f"the [pi] table needs gpiozero. {how_to_install('pi')}") from None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", gpiozero.PinFactoryFallback)
