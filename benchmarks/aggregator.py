@@ -18,11 +18,16 @@ _COUNTERS = [
 
 
 class Aggregator:
-    """`sent` has the monotonic time and the value of each signal. `status` is the latest."""
+    """`sent` has the monotonic time and the value of each signal. `status` is the latest.
+
+    `results` has the latest answer to each operation, and `errors` every refusal.
+    """
 
     def __init__(self, port: int, name: str) -> None:
         self.sent: list[tuple[float, float]] = []
         self.status: dict[str, Any] = {}
+        self.results: dict[str, Any] = {}
+        self.errors: list[Any] = []
         self._name = name
         self._ids = count()
         self._rng = Random(0)
@@ -30,6 +35,8 @@ class Aggregator:
         self._client.on_message = lambda _, __, got: self.status.update(json.loads(got.payload))
         self._client.connect("127.0.0.1", port)
         self._client.subscribe(topics.status(name))
+        self._client.message_callback_add(topics.response(name), self._take_response)
+        self._client.subscribe(topics.response(name))
         self._counts: dict[str, list[tuple[float, int]]] = {topic: [] for topic in _COUNTERS}
         for topic in _COUNTERS:
             self._client.message_callback_add(topic, self._count)
@@ -44,7 +51,7 @@ class Aggregator:
         self._client.loop_stop()
 
     def regulate(self, baseline_kw: float, capacity_kw: float) -> None:
-        self._ask("regulation", baseline_kw=baseline_kw, capacity_kw=capacity_kw, duration_s=3600)
+        self.ask("regulation", baseline_kw=baseline_kw, capacity_kw=capacity_kw, duration_s=3600)
 
     def stream(self) -> None:
         """Call often. Each step is a tenth to a fifth of the capacity."""
@@ -53,7 +60,7 @@ class Aggregator:
             step = self._rng.uniform(0.1, 0.2) * self._rng.choice((-1, 1))
             value += step if abs(value + step) <= 1 else -step
             self.sent.append((time.monotonic(), value))
-            self._ask("signal", value=value)
+            self.ask("signal", value=value)
 
     def broker_rates(self, since_s: float) -> list[float]:
         """Messages in, messages out and bytes in, each a second, by Mosquitto's own counters."""
@@ -63,6 +70,13 @@ class Aggregator:
     def _count(self, _: mqtt.Client, __: object, message: mqtt.MQTTMessage) -> None:
         self._counts[message.topic].append((time.monotonic(), int(message.payload)))
 
-    def _ask(self, op: str, **fields: float) -> None:
-        request = {"id": next(self._ids), "op": op, **fields}
+    def _take_response(self, _: mqtt.Client, __: object, message: mqtt.MQTTMessage) -> None:
+        response = json.loads(message.payload)
+        if "error" in response:
+            self.errors.append(response)
+        else:
+            self.results[response["id"].split("-")[0]] = response["result"]
+
+    def ask(self, op: str, **fields: object) -> None:
+        request = {"id": f"{op}-{next(self._ids)}", "op": op, **fields}
         self._client.publish(topics.request(self._name), json.dumps(request))

@@ -1,25 +1,40 @@
-"""Thousands of scripted boards, each on a socket of its own. They ask, and obey their orders."""
+"""Thousands of scripted boards, each on a socket of its own. They ask, obey and answer."""
 
 import math
 import os
 import selectors
 import socket
+import struct
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import cycle
 
-from wattgram_protocols.link import messages
+from wattgram_protocols.link import energy, messages, wishes
 from wattgram_protocols.link.board_end import BoardEnd
 
 _BLANK = messages.decode(bytes([1]) + bytes(200))._replace(
     rated_w=4500, low_mc=48_900, set_mc=52_000, high_mc=55_100, storage_wh_per_c=290
 )
 _IN_FLIGHT = 128
+# The set point, its bounds, and the least and most that it may be.
+_SETTINGS_MC = 52_000, 48_900, 55_100, 45_000, 60_000
+_BOOTED_S = time.monotonic()
 
 
 def identity(number: int) -> tuple[bytes, bytes]:
     return number.to_bytes(8, "big"), number.to_bytes(16, "big")
+
+
+def _answer(question: bytes) -> bytes | None:
+    """To the gateway's questions about a board's count of energy, and its occupant's settings."""
+    if question == energy.QUERY:
+        up_s = int(time.monotonic() - _BOOTED_S)
+        return struct.pack(">BII", energy.COUNT, up_s, up_s // 4)
+    if question[0] == wishes.WISH:
+        number = struct.unpack_from(wishes.WISH_LAYOUT, question)[1]
+        return struct.pack(wishes.OUTCOME_LAYOUT, wishes.OUTCOME, number, 0, 0, 1, 1, *_SETTINGS_MC)
+    return None
 
 
 class _Board:
@@ -50,6 +65,8 @@ class _Board:
         """Return how long the answer to the last report took, if this is it."""
         payload = self.link.open(self.socket.recv(512))
         if not payload or payload[0] != 2:
+            if payload and (answer := _answer(payload)):
+                self.socket.send(self.link.seal(answer))
             return None
         if payload[8] != messages.NO_VERDICT:
             self._obey(messages.decode(payload))
@@ -84,11 +101,13 @@ class Crowd:
         deadline_s = time.monotonic() + 60
         while waiting := [board for board in self._boards if not board.link.connected]:
             assert time.monotonic() < deadline_s, "the server does not answer"
-            for board in waiting[:_IN_FLIGHT]:
+            for board in (batch := waiting[:_IN_FLIGHT]):
                 with suppress(ConnectionRefusedError):
                     board.socket.send(board.link.hello())
-            time.sleep(0.02)
-            self._answers(0)
+            # A second HELLO would void the answer to the first, so a slow server is given time.
+            until_s = time.monotonic() + 1
+            while time.monotonic() < until_s and not all(each.link.connected for each in batch):
+                self._answers(0.02)
 
     def flat_out(self, seconds: float, each_turn: Callable[[], None]) -> float:
         """Return the answers a second, with a fixed number of reports always on their way."""
