@@ -40,6 +40,7 @@ class PlannedHome:
         self._made = program, limit_kw, Tariff(timezone="Europe/Berlin", **prices or {})
         self.hardware, self.settings = FakeHardware(room), Settings(None, room)
         self.settings.change(settings)
+        self.revision = 0
         self.enrolled = {ID: SimpleNamespace(label="Tank", known_as=KEY)}
         self.restart_board()
         self.restart_gateway()

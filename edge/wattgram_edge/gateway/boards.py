@@ -55,6 +55,8 @@ class Boards:
         self.on_connect: list[Callable[[bytes], None]] = []
         self.on_describe: list[Callable[[bytes], None]] = []
         self.on_revoke: list[Callable[[bytes], None]] = []
+        self.revision = 0
+        """Goes up whenever a board comes or goes, or its label or `known_as` changes."""
         self._store = store
         self._save = save
         self._aliases: set[bytes] = set()
@@ -67,6 +69,7 @@ class Boards:
             self.enrolled[row.id] = Enrolled(row)
             if row.alias:
                 self._aliases.add(row.alias)
+        self.revision += 1
 
     def find(self, text: str) -> Enrolled:
         """The one board with this id or name, or raise InputError."""
@@ -89,11 +92,13 @@ class Boards:
         alias = os.urandom(len(board_id)) if board_id in self._aliases else None
         new = Enrolled(BoardRow(board_id, key, name, 0, alias=alias))
         self._put(self.enrolled.setdefault(board_id, new).row._replace(key=key, name=name))
+        self.revision += 1
         return self._save()
 
     def rename(self, board_id: bytes, name: str) -> None:
         if board := self.enrolled.get(board_id):
             board.name = name
+            self.revision += 1
             self._put(board.row._replace(name=name))
 
     def replace(self, old_id: bytes, new_id: bytes) -> Awaitable[bool]:
@@ -108,6 +113,7 @@ class Boards:
         """Shut a board out at once. Await the result to learn whether that is on disk."""
         self.link.revoke(board_id)
         self.enrolled.pop(board_id, None)
+        self.revision += 1
         for forget in self.on_revoke:
             forget(board_id)
         self._store.put_board(board_id, None)
@@ -180,7 +186,9 @@ class Boards:
             board = self.enrolled[board_id]
             board.queries_left = 0
             board.abilities = description.abilities
+            label = board.label
             board.board, board.version, board.name = map(_text, description[1:])
+            self.revision += board.label != label
             for described in self.on_describe:
                 described(board_id)
 

@@ -11,7 +11,7 @@ from wattgram_edge.household.usage import Usage
 from wattgram_edge.programs.levers import Message, Outgoing
 from wattgram_edge.programs.site import Site
 from wattgram_edge.service.clock import Now
-from wattgram_protocols.link import energy, messages
+from wattgram_protocols.link import energy, gateway_codec, messages
 
 __all__ = ["Linked"]
 
@@ -58,7 +58,7 @@ class Linked:
 
     def _on_message(self, board_id: bytes, payload: bytes) -> None:
         now = time.monotonic()
-        message = messages.decode(payload) if self._doorman.has_turn(now, board_id) else None
+        message = gateway_codec.decode(payload) if self._doorman.has_turn(now, board_id) else None
         if isinstance(message, messages.Report):
             if not self._doorman.believes(now, board_id, message):
                 self._site.remove(board_id)
@@ -71,4 +71,4 @@ class Linked:
                 self._send(board_id, answer)
 
     def _send(self, board_id: Any, message: Message) -> None:
-        self._boards.send(board_id, messages.encode(message))
+        self._boards.send(board_id, gateway_codec.encode(message))

@@ -48,6 +48,7 @@ class UdpPort:
         self.address: tuple[str, int] = self._socket.getsockname()[:2]
         self._subnet = _subnet_of(self.address[0]) if family == socket.AF_INET else None
         self._sockets = [self._socket]
+        self._answers: list[tuple[bytes, tuple[str, int]]] | None = None
         if self._subnet:
             # A socket that is bound to one address hears no broadcast.
             self._overhear(str(self._subnet.broadcast_address))
@@ -80,19 +81,32 @@ class UdpPort:
             self._sockets.append(source)
 
     def _drain(self, source: socket.socket, on_frame: Callable[[bytes, Reply], None]) -> None:
-        for _ in range(_FRAMES_PER_TURN):
-            try:
-                frame, address = source.recvfrom(_LARGEST_DATAGRAM)
-            except OSError:
-                return
+        """Receive, then decide, then send: a system call among decisions would empty the caches."""
+        heard = []
+        with suppress(OSError):
+            for _ in range(_FRAMES_PER_TURN):
+                heard.append(source.recvfrom(_LARGEST_DATAGRAM))
+        if source is not self._socket:
             # 255.255.255.255 arrives from every network, also those that `listen` leaves out.
-            if source is self._socket or IPv4Address(address[0]) in (self._subnet or ()):
-                on_frame(frame, partial(self._send, address))
+            heard = [each for each in heard if IPv4Address(each[1][0]) in (self._subnet or ())]
+        self._answers, send = [], self._send
+        for frame, address in heard:
+            try:
+                on_frame(frame, partial(send, address))
+            except Exception:
+                _log.exception("a frame could not be handled; the others go on")
+        answers, self._answers = self._answers, None
+        for frame, address in answers:
+            send(address, frame)
 
     def _send(self, address: tuple[str, int], frame: bytes) -> None:
-        # A frame that cannot go is a lost frame, which the link is built to bear.
-        with suppress(OSError):
+        if self._answers is not None:
+            self._answers.append((frame, address))
+            return
+        try:  # noqa: SIM105 - `suppress` is too slow for every frame.
             self._socket.sendto(frame, address)
+        except OSError:
+            pass  # A frame that cannot go is a lost frame, which the link is built to bear.
 
 
 def _subnet_of(host: str) -> IPv4Network | None:

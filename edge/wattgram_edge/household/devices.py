@@ -141,6 +141,8 @@ class Household:
         self._boards = boards
         self._roster = roster
         self._modbus = modbus
+        self._names: Mapping[Hashable, str] = {}
+        self._named_at: int | None = None
         self._wishes = Wishes(boards, with_tail=True)
         self.clock = Clock()
         self.events: PeakEvents | None = None
@@ -153,9 +155,16 @@ class Household:
         """Told of each change that an occupant has made, with the device's `key` and its mode."""
         boards.on_revoke.append(self._forget)
 
-    def names(self) -> dict[Hashable, str]:
-        """Every device's name, by the id that `device` takes."""
-        return {id: board.label for id, board in self._boards.enrolled.items()} | self._modbus
+    def names(self) -> Mapping[Hashable, str]:
+        """Every device's name, by the id that `device` takes.
+
+        It is the same object until a name or a `key` changes, so what follows from it can be kept.
+        """
+        boards = self._boards
+        if self._named_at != boards.revision:
+            self._names = {id: board.label for id, board in boards.enrolled.items()} | self._modbus
+            self._named_at = boards.revision
+        return self._names
 
     def key(self, id: Hashable) -> str:
         """The id under which a device is shown, which a replacement board takes over."""

@@ -15,6 +15,7 @@ class Labelled(Protocol):
 class Boards(Protocol):
     listeners: dict[int, Callable[[bytes, bytes], None]]
     on_revoke: list[Callable[[bytes], None]]
+    revision: int
 
     @property
     def enrolled(self) -> Mapping[bytes, Labelled]: ...

@@ -40,6 +40,8 @@ class Links:
         self._household, self._store, self._save = household, store, save
         self._listed = {device: name for name, devices in listed.items() for device in devices}
         self._digests: dict[str, str] = {}
+        self._names: Mapping[Hashable, str] = {}
+        self._homes: Mapping[Hashable, Home] = {}
 
     def restore(self, state: Mapping[str, str]) -> None:
         try:
@@ -47,9 +49,11 @@ class Links:
         except ValidationError:
             _log.warning("the households' links cannot be read: make new ones on the dashboard")
 
-    def homes(self) -> dict[Hashable, Home]:
+    def homes(self) -> Mapping[Hashable, Home]:
         """By device. A listed name that several devices have puts none of them in its household."""
         names, listed = self._household.names(), self._listed
+        if names is self._names:
+            return self._homes
         uses = Counter(names.values())
         homes = {}
         for id, name in names.items():
@@ -59,6 +63,7 @@ class Links:
                 homes[id] = Home(f"household {home}", home)
             else:
                 homes[id] = Home(f"device {key}", name)
+        self._names, self._homes = names, homes
         return homes
 
     def opened_by(self, secret: str) -> dict[Hashable, Home]:

@@ -114,22 +114,20 @@ class Usage:
         if not self.keep_days:
             return
         self._outages.note(board, key, self._sampled, span_s, wh)
-        row = UsageRow(self._hour_s, key, span_s, wh, marks=_mark(board))
+        sensed_s = degree_s = 0.0
         sensed = report.reason != messages.SENSOR_FAILED
         if board.kind.is_thermal and sensed and not report.flags & messages.NO_TEMPERATURE:
-            shown_c = (report.upper_mc or report.temperature_mc) / 1000
-            row = row._replace(sensed_s=span_s, degree_s=shown_c * span_s)
+            sensed_s, degree_s = span_s, (report.upper_mc or report.temperature_mc) / 1000 * span_s
         steered = self._site.levers.board_program != messages.USE_THERMOSTAT
-        twin_w = self._twins.setdefault(key, Twin()).step(board, span_s, steered)
+        twin = self._twins.get(key) or self._twins.setdefault(key, Twin())
+        twin_w = twin.step(board, span_s, steered)
+        priced_s = priced_wh = cost = twin_wh = twin_cost = 0.0
         if per_mwh is not None:
-            twin_wh = twin_w * span_s / 3600
-            row = row._replace(
-                priced_s=span_s,
-                priced_wh=wh,
-                cost=wh * self._per_wh(board, report.power_w, per_mwh),
-                thermostat_wh=twin_wh,
-                thermostat_cost=twin_wh * self._per_wh(board, twin_w, per_mwh),
-            )
+            priced_s, priced_wh, twin_wh = span_s, wh, twin_w * span_s / 3600
+            cost = wh * self._per_wh(board, report.power_w, per_mwh)
+            twin_cost = twin_wh * self._per_wh(board, twin_w, per_mwh)
+        sums = span_s, wh, sensed_s, degree_s, priced_s, priced_wh, cost, twin_wh, twin_cost
+        row = UsageRow(self._hour_s, key, *sums, marks=_mark(board))
         self._open[key] = self._open[key].plus(row) if key in self._open else row
 
     def _per_wh(self, board: Board, power_w: float, per_mwh: float) -> float:

@@ -18,6 +18,7 @@ __all__ = ["Board", "Identity", "Roster"]
 _OPTED_OUT = frozenset(range(messages.OPTED_OUT, messages.SHED))
 # The fractional parts of its multiples spread evenly from 0 to 1, however many there are.
 _GOLDEN = 0.618034
+_LARGE_SITE = 2500
 _DOUBTFUL = "heaters whose probes contradict the power that they report: {}. See `wattgram doctor`"
 
 
@@ -60,6 +61,11 @@ class Roster:
 
     def __iter__(self) -> Iterator[Board]:
         return iter(self.boards.values())
+
+    @property
+    def is_large(self) -> bool:
+        """Whether going over all of the boards at once would hold up the answers."""
+        return len(self.boards) > _LARGE_SITE
 
     def hear(self, now: float, id: Hashable, report: Report) -> Board:
         if self.unheard_w:

@@ -38,8 +38,6 @@ TICK_S = 0.25
 _TOLD_PER_TICK = 250
 _SLOW_TICK_S = 2.0
 _OTHER_LOAD_S = 1800.0
-# With more boards than this, going over many of them at once holds up the answers.
-_LARGE_SITE = 2500
 
 
 class Site:
@@ -152,7 +150,7 @@ class Site:
         self._ticks += 1
         if now >= self._slow_s:
             self._slow_tick(now)
-        elif len(self.roster.boards) > _LARGE_SITE:
+        elif self.roster.is_large:
             self.learner.follow(now)
         self._update_reference(now)
         self._choose_program(now)
@@ -178,7 +176,7 @@ class Site:
         if now < self._membership.exchange.due_s:
             return None
         # The coordinator only shows this, so a large site counts it once a slow tick.
-        if self._counted is None or len(self.roster.boards) <= _LARGE_SITE:
+        if self._counted is None or not self.roster.is_large:
             self._counted = self.flexibility(now)
         return self._membership.batch(now, self._counted)
 

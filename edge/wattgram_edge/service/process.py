@@ -1,6 +1,7 @@
 """Runs a service as a process, until SIGTERM or Ctrl-C, and keeps systemd informed."""
 
 import asyncio
+import gc
 import logging
 import os
 import signal
@@ -32,6 +33,10 @@ async def _run(service: AbstractAsyncContextManager[_Running]) -> None:
         # Windows has no loop.add_signal_handler.
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
     async with service as running:
+        # What is loaded by now stays. Going over it again would hold the loop for a tenth of a
+        # second at each full collection.
+        gc.collect()
+        gc.freeze()
         _notify(b"READY=1")
         waits: list[asyncio.Task[object]]
         waits = [asyncio.create_task(stop.wait()), asyncio.create_task(running.wait())]

@@ -125,7 +125,7 @@ class HouseholdRoutes:
             "has_history": bool(self._homes.usage.keep_days),
         }
 
-    def _opened(self, request: web.Request) -> dict[Hashable, Home]:
+    def _opened(self, request: web.Request) -> Mapping[Hashable, Home]:
         links = self._homes.links
         if LINK not in request.match_info:
             return links.homes()

@@ -1,10 +1,8 @@
 """What is served: the page, the state that it shows, an occupant's changes, and the metrics."""
 
-import unicodedata
-from collections.abc import Callable, Container, Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeVar
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
@@ -22,15 +20,14 @@ from wattgram_edge.web.calling import CallingRoutes, plan
 from wattgram_edge.web.fleet import Fleet, causes
 from wattgram_edge.web.households import HouseholdRoutes, change
 from wattgram_edge.web.metrics import Metrics
+from wattgram_edge.web.paging import PER_PAGE, Pager
 from wattgram_edge.web.past import PastRoutes
 from wattgram_protocols.mqtt.requests import EventsRequest
 
 __all__ = ["Routes"]
 
 _CHART_S = 600
-_PER_PAGE = 24
 _EVENTS = EventsRequest(id="page", limit=5)
-_Id = TypeVar("_Id", bound=Hashable)
 
 
 class _Forgetting(BaseModel):
@@ -49,6 +46,7 @@ class Routes:
     homes: Homes | None = None
     fleet: Fleet | None = None
     site: Site | None = None
+    _devices: Pager[Hashable] = field(default_factory=Pager, init=False)
 
     def table(self, device_metrics: bool) -> list[web.RouteDef]:
         return [
@@ -79,7 +77,7 @@ class Routes:
         if status.delivery == "short":
             state["flexibility"] = core.flexibility(now)
         if household := self.household:
-            shown, state["paging"] = _page_of(household.names(), request)
+            shown, state["paging"] = self._devices.page(household.names(), request.query)
             if self.homes:
                 homes = self.homes.links.homes()
                 paged = {id: homes[id] for id, _ in shown}
@@ -90,12 +88,13 @@ class Routes:
             # The rules are worded for households.
             state |= {"building": building.shown(self.site), "rules": []}
         if self.group and (loads := self.group.branch_loads(now.monotonic_s)):
-            state["branches"] = [load._asdict() for load in loads[:_PER_PAGE]]
-            state["more_branches"] = len(loads[_PER_PAGE:])
+            state["branches"] = [load._asdict() for load in loads[:PER_PAGE]]
+            state["more_branches"] = len(loads[PER_PAGE:])
         if self.fleet:
             rows = {row.name: row for row in self.fleet.rows()}
             first = {name for name, row in rows.items() if row.is_troubled}
-            names, state["paging"] = _page_of({name: name for name in rows}, request, first)
+            every = {name: name for name in rows}
+            names, state["paging"] = Pager[str]().page(every, request.query, first)
             state["gateways"] = [rows[name].shown() for name, _ in names]
             state["causes"] = causes(list(rows.values()))
         state |= (await core.desk.perform(_EVENTS)).model_dump(include={"events"})
@@ -133,23 +132,3 @@ class Routes:
 
 async def _file(name: str, request: web.Request) -> web.Response:
     return replies.file(name)
-
-
-def _letters(text: str) -> str:
-    """Case, accents, spaces and punctuation do not count in a search."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.casefold())))
-
-
-def _page_of(
-    names: Mapping[_Id, str], request: web.Request, first: Container[_Id] = ()
-) -> tuple[list[tuple[_Id, str]], dict[str, int]]:
-    """The ids and names that match `find`, by name, on the page asked for or the last."""
-    wanted, asked = _letters(request.query.get("find", "")), request.query.get("page", "")
-    found = [(id, name) for id, name in names.items() if not wanted or wanted in _letters(name)]
-    # By length first among names with one stem, so that "flat 2" comes before "flat 10".
-    found.sort(key=lambda pair: (pair[1].casefold().rstrip("0123456789"), len(pair[1]), pair[1]))
-    found.sort(key=lambda pair: pair[0] not in first)
-    pages = max(1, -(-len(found) // _PER_PAGE))
-    page = min(int(asked) if asked.isdecimal() and len(asked) < 9 else 0, pages - 1)
-    paging = {"page": page, "pages": pages, "total": len(names)}
-    return found[page * _PER_PAGE :][:_PER_PAGE], paging

@@ -129,6 +129,29 @@ def test_the_copy_follows_the_console_and_outlasts_a_restart(tmp_path, capsys):
     assert capsys.readouterr().out == "Loft (does not answer: as last read): volume_l 120\n"
 
 
+def test_the_names_that_are_kept_for_pages_follow_every_change(tmp_path):
+    async def scenario():
+        async with building(tmp_path) as house:
+            links = house.site.gateway._homes.links
+
+            def homes():
+                return sorted(links.homes().values())
+
+            assert homes() == []
+            await house.boards.enrol(id_of(2), KEY, "Flat 2")
+            assert [home.name for home in homes()] == ["Flat 2"]
+            rig = await house.add(1, "Flat 1")
+            assert links.homes() is links.homes()
+            house.boards.rename(id_of(2), "Loft")
+            assert [home.name for home in homes()] == ["Flat 1", "Loft"]
+            rig.ask("set name Cellar")
+            await until(lambda: homes()[0].name == "Cellar")
+            await house.boards.replace(id_of(2), id_of(1))
+            assert homes() == [(f"device {id_of(2).hex()}", "Cellar")]
+
+    asyncio.run(scenario())
+
+
 def test_a_replacement_takes_over_what_the_gateway_keeps(tmp_path):
     old, new = id_of(1), id_of(2)
 

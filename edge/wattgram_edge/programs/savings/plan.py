@@ -44,6 +44,7 @@ class Plan:
         """What the tanks may draw from the grid together, so that cheap hours make no new peak."""
         self.lead_s = _LEAD_S
         """How early a device may prepare for a dear time. Tanks that take turns need longer."""
+        self._last_slot = len(prices) - 1
         self._rows: list[list[float]] = []
         self._costs: list[float] = []
         surplus_kw = _surplus_kw(levers, now, self.start_s, len(prices))
@@ -76,19 +77,23 @@ class Plan:
         if not self._rows:
             return None
         level = LEVELS if full else LEVELS * _level_wh(board) // _room_wh(board)
-        level, first = max(0, min(LEVELS - 1, level)), self._slot(now)
-        most = self._rows[first][level]
+        # Each report comes here, and a comparison costs a fraction of `min` or `max`.
+        level = 0 if level < 0 else level if level < LEVELS else LEVELS - 1
+        rows, costs, first = self._rows, self._costs, self._slot(now)
+        most = rows[first][level]
         for slot in range(first + 1, self._slot(now + turn * self.lead_s) + 1):
-            if self._costs[slot] < self._costs[first]:
+            if costs[slot] < costs[first]:
                 break
-            most = max(most, self._rows[slot][level])
+            if rows[slot][level] > most:
+                most = rows[slot][level]
         return most
 
     def price(self, time_s: float) -> float:
         return float(self.prices[self._slot(time_s)])
 
     def _slot(self, time_s: float) -> int:
-        return max(0, min(len(self.prices) - 1, int((time_s - self.start_s) // SLOT_S)))
+        slot = int((time_s - self.start_s) // SLOT_S)
+        return 0 if slot < 0 else slot if slot < self._last_slot else self._last_slot
 
 
 def _room_wh(board: Board) -> int:

@@ -18,6 +18,7 @@ discharges whenever the site can use more than half of its power.
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 
 from wattgram_edge.devices.resource import Kind
 from wattgram_edge.programs.board import Board
@@ -33,6 +34,10 @@ from wattgram_protocols.link import messages
 __all__ = ["Savings"]
 
 _PLAN_EVERY_S = 2 * 3600.0
+# At a large site, of the boards that wait and of those in a sweep. Each report is reviewed anyway.
+_REVIEWS_PER_TICK = 200
+_URGENCY = attrgetter("urgency")
+_WATER_HEATER = Kind.WATER_HEATER
 # A load runs until it is full or recalled, so its packet is only a backstop.
 _PACKET_S = 5400, 7200
 # As shares of a usual price: the gain for which a tank is heated before its thermostat calls, and
@@ -70,6 +75,7 @@ class Savings:
         self._swept_s = self._sweep_s = self._ticked_s = -math.inf
         self._waiting: dict[Board, None] = {}
         """Those that should run, and have found no room."""
+        self._unswept: list[Board] = []
         self._others: list[Board] = []
         """The devices that are no tanks."""
         self._others_w = 0
@@ -101,19 +107,27 @@ class Savings:
             return self._pem.tick(now)
         plan = self._renew(now, quoted[0])
         sunny = self._other_w < 0 and now >= self._swept_s + _SUN_SWEEP_S
-        if now < self._sweep_s and not sunny:
-            boards = list(self._waiting)
-        else:
+        if now >= self._sweep_s or sunny:
             slot_end_s = now + SLOT_S - (now - plan.start_s) % SLOT_S
             self._swept_s, self._sweep_s = now, min(quoted[1], slot_end_s)
-            self._outlook, boards = None, list(levers.roster)
-            self._others = [board for board in boards if board.kind is not Kind.WATER_HEATER]
+            self._outlook, self._waiting = None, {}
+            self._unswept = sorted(levers.roster, key=_URGENCY, reverse=True)
+            self._others = [board for board in levers.roster if board.kind is not _WATER_HEATER]
             self._started_s = {b: s for b, s in self._started_s.items() if now - s < _SUN_S}
         self._others_w = sum(max(0, board.report.power_w) for board in self._others)
-        self._waiting.clear()
+        boards = self._take_due()
         told = levers.guard.resize(now, lambda board: self._size_w(now, board, plan))
-        boards.sort(key=lambda board: board.urgency, reverse=True)
         return levers.orders(told + [board for board in boards if self._review(now, board, plan)])
+
+    def _take_due(self) -> list[Board]:
+        """The boards to review in this tick, the most urgent first."""
+        if not (self._waiting or self._unswept):
+            return []
+        roster, waiting = self._levers.roster, sorted(self._waiting, key=_URGENCY, reverse=True)
+        most = _REVIEWS_PER_TICK if roster.is_large else len(waiting) + len(self._unswept)
+        due = waiting[:most] + self._unswept[:most]
+        self._waiting, self._unswept = dict.fromkeys(waiting[most:]), self._unswept[most:]
+        return [board for board in due if roster.boards.get(board.id) is board]
 
     def _stand_down(self) -> None:
         if self._plan:
@@ -138,7 +152,7 @@ class Savings:
     def _review(self, now: float, board: Board, plan: Plan) -> bool:
         """Switch it if it should be. Return whether there is something to tell it."""
         levers, report = self._levers, board.report
-        tank = board.kind is Kind.WATER_HEATER
+        tank = board.kind is _WATER_HEATER
         moved = bool(tank and report.more_mc and self._place_band(now, board, plan))
         if report.flags & messages.SG_READY:
             moved = self._advise(now, board)
@@ -180,14 +194,15 @@ class Savings:
             return not self._is_worth_a_short_wait(now, board, plan)
         if worth is None:
             return board.calling
-
-        def gain(delay_s: float) -> float:
-            return (worth - self._cost(board, self._highest_price(now, delay_s))) / plan.usual
-
         if running:
-            return gain(0) > _ENDED
+            return self._gain(now, board, worth, 0.0) / plan.usual > _ENDED
+        if self._gain(now, board, worth, _DELAY_S * turn) / plan.usual > _EARLY:
+            return True
         idle_s = _IDLE_DELAY_S * turn * (1 - board.urgency / 100)
-        return gain(_DELAY_S * turn) > _EARLY or (board.calling and gain(idle_s) > _REFUSED)
+        return board.calling and self._gain(now, board, worth, idle_s) / plan.usual > _REFUSED
+
+    def _gain(self, now: float, board: Board, worth: float, delay_s: float) -> float:
+        return worth - self._cost(board, self._highest_price(now, delay_s))
 
     def _is_worth_a_short_wait(self, now: float, board: Board, plan: Plan) -> bool:
         """Whether a much lower price will have reached this tank in the time that it may wait."""
@@ -252,7 +267,11 @@ class Savings:
         return -self._other_w - float(others_w)
 
     def _highest_price(self, now: float, within_s: float) -> float:
-        return max([self._price, *(p for end_s, p in self._past if end_s > now - within_s)])
+        highest = self._price
+        for end_s, price in self._past:
+            if price > highest and end_s > now - within_s:
+                highest = price
+        return highest
 
     def _turn(self, board: Board) -> float:
         """From 0 to 1, evenly spread within a site, and at random between sites."""

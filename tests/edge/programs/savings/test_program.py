@@ -180,3 +180,16 @@ def test_the_band_is_raised_before_a_peak_only_where_the_bounds_allow(hour, more
     (order,) = home(hour, **tank).report(1, "tank", idle(**tank))
     # By 3 °C of 8, which leaves the water in the middle of its band.
     assert order.index == -375 * raised
+
+
+def test_a_large_site_ends_its_runs_over_a_few_ticks_and_leaves_none_out():
+    site, tanks = home(16.9), range(3000)
+    for id in tanks:
+        site.report(1, id, running(**SHOWERED))
+    assert not any(order.verdict for tick in range(4, 40) for _, order in site.tick(tick / 4))
+    recalls = [
+        {id for id, order in site.tick(361 + tick / 4) if order.verdict == m.RECALL}
+        for tick in range(20)
+    ]
+    assert 0 < len(recalls[0]) <= 200
+    assert set().union(*recalls) == set(tanks)
