@@ -68,7 +68,7 @@ class Linked:
         if message:
             self._outbox.flush(board_id)
             for answer in self._site.report(now, board_id, message):
-                self._send(board_id, answer)
+                self._boards.send(board_id, gateway_codec.encode(answer))
 
     def _send(self, board_id: Any, message: Message) -> None:
         self._boards.send(board_id, gateway_codec.encode(message))

@@ -27,8 +27,9 @@ class Outbox:
 
     def flush(self, board_id: Hashable) -> None:
         """Call before answering a board, or an older order would follow the answer."""
-        for message in self._waiting.pop(board_id, ()):
-            self._send(board_id, message)
+        if self._waiting:
+            for message in self._waiting.pop(board_id, ()):
+                self._send(board_id, message)
 
     def drop(self, board_id: Hashable) -> None:
         """A verdict must not reach a board over a later connection than it was made for."""

@@ -68,6 +68,8 @@ class Exchange:
         return self._lead.until_s
 
     def note_change(self) -> None:
+        if self.due_s <= self._sent_s + _SHORTEST_GAP_S:
+            return
         gap_s = _SHORTEST_GAP_S if self._lead.holds(self._sent_s) else _UNLED_GAP_S
         self.due_s = min(self.due_s, self._sent_s + gap_s)
 

@@ -164,15 +164,16 @@ class Roster:
         return [_DOUBTFUL.format(count)] if count else []
 
     def _count(self, board: Board, sign: int) -> None:
-        self.power_w += sign * board.report.power_w
+        report = board.report
+        self.power_w += sign * report.power_w
         if board.doubtful_w:
             self.doubtful_w += sign * board.doubtful_w
             (self.doubtful.add if sign > 0 else self.doubtful.discard)(board)
-        self.rated_w += sign * abs(board.report.rated_w)
-        self.opted_out_w += sign * board.opted_out_w
+        self.rated_w += sign * abs(report.rated_w)
+        if board.opted_out_w:
+            self.opted_out_w += sign * board.opted_out_w
         self.stored_wh += sign * board.stored_wh
         self.capacity_wh += sign * board.capacity_wh
-        report = board.report
         if report.flags & messages.HEAT_PUMP:
             self.heat_pumps += sign
             self.backup_w += sign * board.backup_w

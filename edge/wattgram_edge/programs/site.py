@@ -150,8 +150,8 @@ class Site:
         self._ticks += 1
         if now >= self._slow_s:
             self._slow_tick(now)
-        elif self.roster.is_large:
-            self.learner.follow(now)
+        else:
+            self.learner.catch_up()
         self._update_reference(now)
         self._choose_program(now)
         self._tend_recovery(now)

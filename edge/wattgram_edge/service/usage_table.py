@@ -6,7 +6,7 @@ It is ordered by time, so that an hour's rows share a few pages of the file and 
 import sqlite3
 from collections.abc import Iterable, Iterator
 from operator import add
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from wattgram_protocols.mqtt.records import Mark
 
@@ -53,11 +53,14 @@ class UsageRow(NamedTuple):
 
         Seconds and watt-hours become whole, which SQLite stores in a quarter of the room.
         """
-        whole = {name: round(getattr(self, name)) for name in _WHOLE}
-        whole[f"wh_{number + 1}"], whole[f"seen_{number + 1}"] = whole["wh"], whole["seen_s"]
+        row: list[Any] = list(self)
+        for at in _WHOLE:
+            row[at] = round(row[at])
+        row[_WH_1 + number], row[_SEEN_1 + number] = round(self.wh), round(self.seen_s)
         if self.sensed_s:
-            whole["degree_s"] = round(self.degree_s / self.sensed_s * whole["sensed_s"])
-        return self._replace(**whole, marks=self.marks << MARK_BITS * number)
+            row[_DEGREE] = round(self.degree_s / self.sensed_s * round(self.sensed_s))
+        row[-1] = self.marks << MARK_BITS * number
+        return UsageRow._make(row)
 
 
 class Outage(NamedTuple):
@@ -96,7 +99,12 @@ class DeviceRow(NamedTuple):
     wh: int | None = None
 
 
-_WHOLE = "seen_s", "wh", "sensed_s", "priced_s", "priced_wh", "thermostat_wh"
+# Fields go by their places, since every device's row is closed at once.
+_WHOLE = [
+    UsageRow._fields.index(name)
+    for name in ("seen_s", "wh", "sensed_s", "priced_s", "priced_wh", "thermostat_wh")
+]
+_WH_1, _SEEN_1, _DEGREE = map(UsageRow._fields.index, ("wh_1", "seen_1", "degree_s"))
 _SUMS = ", ".join(f"{name} = {name} + excluded.{name}" for name in UsageRow._fields[2:-1])
 _ADD = (
     f"INSERT INTO usage VALUES ({', '.join('?' * len(UsageRow._fields))}) "

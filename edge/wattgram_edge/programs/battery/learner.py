@@ -16,6 +16,7 @@ from wattgram_edge.programs.battery.outlook import under, with_outlook
 from wattgram_edge.programs.battery.rooms import Rooms
 from wattgram_edge.programs.battery.stock import Stock
 from wattgram_edge.programs.battery.track import Track
+from wattgram_edge.programs.board import Board
 from wattgram_edge.programs.declarations import SHORTEST_RECORD_S
 from wattgram_edge.programs.forecast.history import METER
 from wattgram_edge.programs.levers import Levers
@@ -23,6 +24,8 @@ from wattgram_protocols.link.messages import USE_THERMOSTAT
 from wattgram_protocols.mqtt.battery import Battery
 
 _COUNT_S = 60.0
+# A large site takes its reports in over this many ticks, which fit between two observations.
+_SLICES = 7
 _LEARNED_S = 3600.0
 _TRACE_S = 3000.0
 _MOST_TRACES = 100
@@ -58,6 +61,8 @@ class Learner:
         self._observed_s = self._counted_s = -math.inf
         self._battery: Battery | None = None
         self._boards = 0
+        self._heard: list[Board] = []
+        self._per_slice = 0
 
     @property
     def rooms(self) -> Rooms:
@@ -65,21 +70,32 @@ class Learner:
 
     def observe(self, now: float) -> None:
         """Call every few seconds."""
-        self.follow(now)
+        # Some are left only where ticks are far apart.
+        self._follow(self._heard)
+        roster, heard = self._levers.roster, []
+        for board in reversed(roster.boards.values()):
+            if board.heard_s < self._observed_s:
+                break
+            heard.append(board)
+        self._heard, self._observed_s = heard, now
+        self._per_slice = len(heard) // _SLICES + 1 if roster.is_large else len(heard)
+        self.catch_up()
         if now >= self._counted_s + _COUNT_S:
             self._count(now)
 
-    def follow(self, now: float) -> None:
-        """Take in the reports that have come since the last call."""
+    def catch_up(self) -> None:
+        """Take in some more of the reports that `observe` has found. Call on the ticks between."""
+        if self._heard:
+            self._follow(self._heard[: self._per_slice])
+            del self._heard[: self._per_slice]
+
+    def _follow(self, boards: list[Board]) -> None:
         house = self._rooms.house
-        for board in reversed(self._levers.roster.boards.values()):
-            if board.heard_s < self._observed_s:
-                break
+        for board in boards:
             track = self._tracks.get(board.id)
             if track is None or not track.fits(board.report):
                 track = self._tracks[board.id] = Track(board)
             track.hear(board, house)
-        self._observed_s = now
 
     def battery(self, now: float) -> Battery:
         """Up to a minute old, but for the site's limit and for boards that come or go."""

@@ -99,7 +99,8 @@ class Plan:
 def _room_wh(board: Board) -> int:
     """With the band raised as far as the occupant allows."""
     report = board.report
-    return max(1, board.capacity_wh + int(report.more_mc * report.storage_wh_per_c) // 1000)
+    room_wh = board.capacity_wh + int(report.more_mc * report.storage_wh_per_c) // 1000
+    return room_wh if room_wh > 1 else 1
 
 
 def _level_wh(board: Board) -> int:
