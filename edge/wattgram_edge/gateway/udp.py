@@ -5,8 +5,8 @@ import logging
 import socket
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from ipaddress import IPv4Address, IPv4Network
+from types import MethodType
 
 import ifaddr
 
@@ -92,7 +92,8 @@ class UdpPort:
         self._answers, send = [], self._send
         for frame, address in heard:
             try:
-                on_frame(frame, partial(send, address))
+                # As `partial`, in one object and not three. Each board's latest is kept.
+                on_frame(frame, MethodType(send, address))
             except Exception:
                 _log.exception("a frame could not be handled; the others go on")
         answers, self._answers = self._answers, None

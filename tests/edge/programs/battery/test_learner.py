@@ -40,6 +40,18 @@ def test_energy_that_goes_into_store_is_not_demand():
     assert -450 < battery.lowest_kwh < 0 < battery.highest_kwh < 450
 
 
+@pytest.mark.parametrize("tick_s", [0.25, 2])
+def test_a_large_site_takes_in_every_boards_report_a_slice_at_a_time(tick_s):
+    site, boards = Site(PacketPolicy(), None, Random(1)), range(2600)
+    for now in np.arange(0, 12, tick_s).tolist():
+        for board in boards if now in (0, 6) else ():
+            site.report(now, board, reports.running(power_w=3600))
+        site.tick(now)
+        if now == 0:
+            assert 0 < len(site.learner._tracks) < 500
+    assert [site.learner._tracks[id].drawn_wh for id in boards] == [6] * len(boards)
+
+
 def test_a_typical_day_gives_way_to_a_demand_five_times_as_high():
     battery = watch(120, lambda *_: reports.running(power_w=2000))
     assert battery.baseline_kw == pytest.approx(20, rel=0.1)
