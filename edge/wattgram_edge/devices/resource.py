@@ -30,13 +30,17 @@ class Kind(StrEnum):
         return self in (Kind.WATER_HEATER, Kind.ROOM, Kind.REFRIGERATOR)
 
 
+# Looking a member up on an enumeration is slow, and `kind_of` is called for every report.
+_WATER_HEATER, _ROOM = Kind.WATER_HEATER, Kind.ROOM
+
+
 def kind_of(report: Report) -> Kind:
     """The only place that tells one kind from another in a report."""
     if report.kind == messages.THERMAL:
         if report.set_mc >= COOLEST_TANK_MC:
-            return Kind.WATER_HEATER
+            return _WATER_HEATER
         cold = report.flags & messages.COOLS and report.set_mc <= _WARMEST_FRIDGE_MC
-        return Kind.REFRIGERATOR if cold else Kind.ROOM
+        return Kind.REFRIGERATOR if cold else _ROOM
     if report.kind == messages.BATTERY:
         return Kind.BATTERY
     return Kind.VEHICLE if report.kind == messages.VEHICLE else Kind.APPLIANCE

@@ -15,6 +15,7 @@ from wattgram_edge.devices.resource import Kind, kind_of
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
 
+_WATER_HEATER = Kind.WATER_HEATER
 _MAINS_MC = 15_000
 # The water nearer to the lower probe than to the upper one, less that below the element.
 _LOWER_SHARE = 0.4
@@ -37,7 +38,7 @@ water is missing, and a bath has longer in which to come."""
 
 
 def is_tank(report: Report) -> bool:
-    return kind_of(report) is Kind.WATER_HEATER
+    return kind_of(report) is _WATER_HEATER
 
 
 class Charge:

@@ -31,7 +31,7 @@ _WARMED_MC = 2000
 _REST_S = 900
 # Half an hour of heat in hot water that leaves the reading where it was is no draw.
 _LONG_STALL_MC = 8000
-_ALARM_LASTS_S = 86_400
+_ALARM_LASTS_S = 86_400.0
 _BLIND_S = 60
 _BLIND_REASONS = (messages.SENSOR_FAILED, messages.NO_RISE)
 
@@ -58,13 +58,13 @@ class Doubt:
     def hear(self, before: Report, report: Report, span_s: float) -> int:
         """Take a report and the one before it. Return the watts by which it may be wrong."""
         if report.flags & (messages.METERED | messages.HEAT_PUMP) or not is_tank(report):
-            self._alarm_left_s = 0
+            self._alarm_left_s = 0.0
             return 0
         self._alarm_left_s -= span_s
         if before.reason in _BLIND_REASONS:
             # The last reading is old, so a change from it says nothing about heat.
-            self._blind_s = self._blind_s + span_s if report.reason in _BLIND_REASONS else 0
-            self._rest_s, self._rest_mc = 0, None
+            self._blind_s = self._blind_s + span_s if report.reason in _BLIND_REASONS else 0.0
+            self._rest_s, self._rest_mc = 0.0, None
         else:
             self._watch_heating(before, report, span_s)
             self._watch_rest(before, report, span_s)
@@ -84,11 +84,11 @@ class Doubt:
             abs(lower_mc - self._mark_mc) >= _MOVED_MC
             or upper_mc - self._upper_mark_mc >= _MOVED_MC
         ):
-            self._unseen_mc = 0
+            self._unseen_mc = 0.0
             self._mark_mc, self._upper_mark_mc = lower_mc, upper_mc
             if lower_mc > self._stalled_at_mc + _WIDEST_DEADBAND_MC:
                 # No thermostat was open. An upper element, or a long bath, had taken the heat.
-                self._unexplained_mc = 0
+                self._unexplained_mc = 0.0
         elif heat_mc:
             self._upper_mark_mc = min(self._upper_mark_mc, upper_mc)
             self._count_unseen(heat_mc, lower_mc)
@@ -108,10 +108,10 @@ class Doubt:
     def _watch_rest(self, before: Report, report: Report, span_s: float) -> None:
         """The first spell after a run is left out, because a probe lags."""
         if before.power_w:
-            self._rest_s, self._rest_mc = 0, None
+            self._rest_s, self._rest_mc = 0.0, None
             return
         self._rest_s += span_s
         if self._rest_mc is not None and report.temperature_mc - self._rest_mc >= _WARMED_MC:
             self._alarm_left_s = _ALARM_LASTS_S
         if self._rest_s >= _REST_S:
-            self._rest_s, self._rest_mc = 0, report.temperature_mc
+            self._rest_s, self._rest_mc = 0.0, report.temperature_mc

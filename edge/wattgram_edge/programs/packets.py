@@ -78,6 +78,8 @@ class Packets:
         self.unconfirmed: dict[Board, None] = {}
         self._running: dict[Hashable, Board] = {}
         self._discharging: dict[Board, None] = {}
+        self._has_batteries = False
+        """Until a board has asked to discharge, the requests need no search for one that does."""
         self._resizing_w: dict[Board, int] = {}
         """Changes in the size of running packets, each until its device next reports."""
         self._smallest_w = math.inf
@@ -94,6 +96,7 @@ class Packets:
             if still != board.subject:
                 self._settle(board)
         if report.request and not board.verdict:
+            self._has_batteries |= board.discharges
             if board not in self.requests:
                 self.asked += 1
                 self.requests[board] = now + self.policy.hold_s
@@ -102,7 +105,7 @@ class Packets:
             self.requests.pop(board, None)
         running = report.packet and report.flags & messages.ON and not board.verdict
         if running and abs(report.power_w) < self._smallest_w:
-            self._smallest_w = abs(report.power_w)
+            self._smallest_w = float(abs(report.power_w))
         if running and not board.discharges:
             self._running[board.id] = board
         else:
@@ -142,7 +145,7 @@ class Packets:
         That is each packet that has had its minimum on time, and each request to discharge.
         Regulation spares a needy tank, unless it is `for_limit`.
         """
-        offers = [board for board in self.requests if board.discharges]
+        offers = [b for b in self.requests if b.discharges] if self._has_batteries else []
         if self.policy.recall:
             spared = self.patient and not for_limit
             offers += [

@@ -75,7 +75,7 @@ class Reference:
                 limits.append(instruction.power_kw + self.other_kw * instruction.devices_only)
             elif isinstance(instruction, Target):
                 newest = {kind: newest[kind] for kind in newest if kind is Profile}
-            elif isinstance(instruction, Regulation | Ramp):
+            elif isinstance(instruction, (Regulation, Ramp)):
                 newest.pop(Target, None)
             newest[type(instruction)] = entry
         self.limit_kw = self.declarations.limit_kw = min(limits, default=None)

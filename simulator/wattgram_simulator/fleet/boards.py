@@ -59,8 +59,13 @@ class Boards:
         """Start a step of the physics. The array returned holds each load's duty once it ends."""
         self._end_ms, self._step_ms = now_ms + step_ms, step_ms
         self._duty, self.backup_duty = self.on.copy(), self._backup_on.copy()
-        for index in np.flatnonzero(np.asarray(self._due_ms) < self._end_ms).tolist():
-            self._events.add(self._due_ms[index], self._wake, index)
+        all_due_ms = np.asarray(self._due_ms)
+        (due,) = (all_due_ms < self._end_ms).nonzero()
+        if len(due):
+            due = due[all_due_ms[due].argsort(kind="stable")]
+            events, wake = self._events, self._wake
+            for index, due_ms in zip(due.tolist(), all_due_ms[due].tolist(), strict=True):
+                events.add(due_ms, wake, index, None, events.alarms)
         return self._duty
 
     def sense(
@@ -135,7 +140,9 @@ def _news(readings_mc: NDArray[np.int64], held_mc: NDArray[np.int64]) -> dict[in
 
     They become the ones held. A probe that falls silent leaves its last reading to run out.
     """
-    changed = np.flatnonzero(np.abs(readings_mc - held_mc[: len(readings_mc)]) >= FLICKER_MC)
+    (changed,) = (np.abs(readings_mc - held_mc[: len(readings_mc)]) >= FLICKER_MC).nonzero()
+    if not len(changed):
+        return {}
     pairs = zip(readings_mc[changed].tolist(), held_mc[changed].tolist(), strict=True)
     held_mc[changed] = readings_mc[changed]
     return {

@@ -12,7 +12,7 @@ from wattgram_edge.programs.policy.interface import Policy
 from wattgram_edge.programs.site import TICK_S, Site
 from wattgram_protocols.mqtt.group import Batch, Share
 from wattgram_simulator.fleet.boards import Boards
-from wattgram_simulator.fleet.events import Events
+from wattgram_simulator.fleet.events import Events, Handler
 from wattgram_simulator.fleet.policy import PolicyThread, named_policy
 from wattgram_simulator.fleet.spec import FleetSpec
 
@@ -56,6 +56,7 @@ class Network:
         self.epoch_s = epoch_s(spec)
         in_turn = [index % spec.gateways for index in range(spec.devices)]
         self._wiring = wiring = wiring or Wiring(in_turn)
+        self._gateway_of: list[int | None] = list(wiring.gateway_of)
         count = 1 + max(number or 0 for number in wiring.gateway_of)
         self.sites = [self._start_site(now_ms) for _ in range(count)]
         self._names = {site: str(number) for number, site in enumerate(self.sites)}
@@ -67,8 +68,8 @@ class Network:
         """Takes the sites' batches, if they have a coordinator."""
         if self.group:
             self.upstream = self._send_batch
-        self.loss = spec.link.loss
-        self.delay_ms = spec.link.delay_ms
+        self.loss: float = spec.link.loss
+        self.delay_ms: int = spec.link.delay_ms
         self._random = rng.random
         self._boards = boards
         self._events = events
@@ -159,21 +160,23 @@ class Network:
             self.act(now_ms, self.group)
 
     def _send_up(self, now_ms: int, index: int, message: Any) -> None:
-        if self._random() >= self.loss:
-            self._events.add(now_ms + self.delay_ms, self._take_report, index, message)
+        self._carry(now_ms, self._take_report, index, message)
 
     def _take_report(self, now_ms: int, index: int, message: Any) -> None:
-        number = self._wiring.gateway_of[index]
+        number = self._gateway_of[index]
         if number is None or (site := self.sites[number]) in self._stopped:
             return
         for answer in site.report(now_ms / 1000, index, message):
-            if self._random() >= self.loss:
-                self._events.add(now_ms + self.delay_ms, self._boards.receive, index, answer)
+            self._carry(now_ms, self._boards.receive, index, answer)
 
     def _send_down(self, now_ms: int, outgoing: Outgoing) -> None:
         for index, message in outgoing:
-            if self._random() >= self.loss:
-                self._events.add(now_ms + self.delay_ms, self._boards.receive, index, message)
+            self._carry(now_ms, self._boards.receive, index, message)
+
+    def _carry(self, now_ms: int, take: Handler, index: int, message: Any) -> None:
+        if self._random() >= self.loss:
+            events = self._events
+            events.add(now_ms + self.delay_ms, take, index, message, events.messages)
 
     def _tick(self, now_ms: int, *_: None) -> None:
         if self._ended:

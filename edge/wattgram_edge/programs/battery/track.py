@@ -63,7 +63,7 @@ class Track:
             self.drawn_wh += self._power_w * span_s / 3600
             window_s = max(span_s, min(_DUTY_S, board.heard_s - self.since_s))
             self.mean_w += (self._power_w - self.mean_w) * span_s / window_s
-        self._heard_s, self._power_w = board.heard_s, report.power_w
+        self._heard_s, self._power_w = board.heard_s, float(report.power_w)
         on = bool(report.flags & messages.ON)
         if report.lock_s > self.lock_s[on] and board.heard_s - self.since_s > 900:
             # A boot adds a random wait, which says nothing of the minimum off time.

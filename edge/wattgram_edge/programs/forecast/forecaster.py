@@ -67,7 +67,9 @@ class Forecaster:
         refill_kw: float = 0.0,
     ) -> None:
         """Take the means of a short spell that ends now."""
-        outdoor_c = float(outdoors.forecast_c(self._schedule.entries, np.array([now]))[0])
+        entries, outdoor_c = self._schedule.entries, math.nan
+        if any(isinstance(entry.instruction, Weather) for entry in entries):
+            outdoor_c = float(outdoors.forecast_c(entries, np.array([now]))[0])
         middle_s = math.floor(now - span_s / 2 + self._unix_s)
         known_c = None if math.isnan(outdoor_c) else outdoor_c
         self.history.add(

@@ -21,14 +21,15 @@ METER, MEASURED, FORETOLD = _OTHER_RECORDS = ("meter", "measured", "foretold")
 """Kept in the same way: what a site meter shows beyond the boards, as a demand, and the outdoor
 temperature as it was measured and as it had been foretold."""
 MOST_SPELLS = len(KINDS + _OTHER_RECORDS) * KEPT_S // STEP_S
+_WATER_HEATER, _ROOM = resource.Kind.WATER_HEATER, resource.Kind.ROOM
 
 
 def kind_of(report: Report) -> str:
     """Which of `KINDS` a device is forecast with."""
     kind = resource.kind_of(report)
-    if kind is resource.Kind.ROOM:
+    if kind is _ROOM:
         return COOLING if report.flags & messages.COOLS else HEATING
-    return TANKS if kind is resource.Kind.WATER_HEATER else OTHER
+    return TANKS if kind is _WATER_HEATER else OTHER
 
 
 class Spell(NamedTuple):
