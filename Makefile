@@ -31,9 +31,11 @@ test-home-assistant: .venv/.installed .venv/home-assistant/.installed
 bench: .venv/.installed .venv/.yardsticks
 	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ARGS)
 
-# Without a cross-compiler, only the study `chip` fails.
+# Without a cross-compiler, only the study `chip` fails. Without a C compiler, the rest are slower.
 results: .venv/.installed .venv/.yardsticks
 	-$(MAKE) $(CHIP)
+	export WATTGRAM_COMPILED=$${WATTGRAM_COMPILED:-1}; \
+	$(BIN)/python -c "import wattgram_simulator" || WATTGRAM_COMPILED=0; \
 	$(BIN)/python -m studies $(ARGS)
 
 docs: .venv/.installed

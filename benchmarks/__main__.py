@@ -1,4 +1,7 @@
-"""`make bench` runs them all, and `make bench ARGS=gateway` runs one."""
+"""`make bench` runs them all, and `make bench ARGS=gateway` runs one.
+
+With --full, the long runs are timed at the size that their targets name.
+"""
 
 import os
 import platform
@@ -7,8 +10,9 @@ from importlib import import_module
 
 _NAMES = "startup", "allocation", "gateway", "coordinator", "simulator", "records", "meter_file"
 
-if unknown := set(sys.argv[1:]) - set(_NAMES):
+chosen = [word for word in sys.argv[1:] if word != "--full"]
+if unknown := set(chosen) - set(_NAMES):
     sys.exit(f"there is no benchmark {unknown.pop()}. Choose from: {', '.join(_NAMES)}")
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
-for name in sys.argv[1:] or _NAMES:
+for name in chosen or _NAMES:
     import_module(f"benchmarks.{name}").main()

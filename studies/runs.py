@@ -64,10 +64,12 @@ class Run(BaseModel):
         """What it prints is returned, or shown if nothing is to be compared."""
         # The benchmarks use the tests' rigs.
         paths = filter(None, [os.environ.get("PYTHONPATH"), str(ROOT / "tests")])
+        # Tests look inside the objects that they test, which compiled ones do not allow.
+        plain = {} if self.simulate else {"WATTGRAM_COMPILED": "0"}
         done = subprocess.run(
             [sys.executable, *words],
             cwd=ROOT,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(paths)},
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(paths), **plain},
             stdout=subprocess.PIPE if self.quotes else None,
             text=True,
         )
