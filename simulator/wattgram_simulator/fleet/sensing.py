@@ -63,8 +63,9 @@ class Sensing:
     def sweep(self, from_s: float, span_s: float, from_hz: float, to_hz: float) -> None:
         """Schedule the crossings of a span that follows on from the last."""
         span_hz = np.array([from_hz, to_hz])
-        for edge_s in crossings_s(from_s + np.array([0, span_s]), span_hz, self._phase).tolist():
-            self.cross(edge_s, to_hz)
+        # Counted from the span's start, or rounding could put one crossing in two spans.
+        for edge_s in crossings_s(np.array([0, span_s]), span_hz, self._phase).tolist():
+            self.cross(from_s + edge_s, to_hz)
         self._phase = (self._phase + span_s * span_hz.mean()) % 1
 
     def _read(self, time_s: float, hz: float) -> None:
