@@ -12,6 +12,7 @@ __all__ = ["Doorman"]
 _GAP_S = 0.04
 _BURST_S = 100 * _GAP_S
 _COLDEST_MC, _HOTTEST_MC = -60_000, 150_000
+_WIDTH_MC = _HOTTEST_MC - _COLDEST_MC
 _REMEMBERED_S = 300.0
 # An element on mains that is 10 % high draws 21 % more than its nameplate.
 _HIGH_MAINS = 1.25
@@ -39,22 +40,21 @@ class Doorman:
         if not (0 <= report.power_w <= self._largest_w and 0 < report.rated_w <= self._largest_w):
             self._suspect(now, board_id, "report a power beyond largest_board_kw")
             return False
-        width_mc = _HOTTEST_MC - _COLDEST_MC
-        sound = (
+        sound: bool = (
             _COLDEST_MC <= report.low_mc <= report.set_mc <= report.high_mc <= _HOTTEST_MC
             and (
                 _COLDEST_MC <= report.temperature_mc <= _HOTTEST_MC
                 or (report.temperature_mc == NO_READING and report.reason < messages.LOCKED)
             )
             and _COLDEST_MC <= report.upper_mc <= _HOTTEST_MC
-            and abs(report.shift_mc) <= width_mc
-            and 0 <= report.less_mc <= width_mc
-            and 0 <= report.more_mc <= width_mc
+            and -_WIDTH_MC <= report.shift_mc <= _WIDTH_MC
+            and 0 <= report.less_mc <= _WIDTH_MC
+            and 0 <= report.more_mc <= _WIDTH_MC
             and report.storage_wh_per_c > 0
         )
         if not sound:
             self._suspect(now, board_id, "report values that cannot be")
-        return bool(sound)
+        return sound
 
     def problems(self, now: float) -> list[str]:
         """These go upstream, so only the log names the boards."""

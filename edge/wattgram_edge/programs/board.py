@@ -22,6 +22,7 @@ from wattgram_protocols.link.messages import Report
 
 UNSTEERED = messages.SG_READY | messages.CANNOT_WAIT
 """The flags of a heat pump whose load and store a gateway must not count on."""
+_AT_REST = messages.SATISFIED, messages.PAUSED
 # The usual backup element, and the charge from which one long draw can bring it on.
 _ELEMENT_W, _LOW_CHARGE = 4500, 0.5
 
@@ -146,22 +147,22 @@ class Board:
         An errand calls from when it is ready, and a battery from when it has been drawn on.
         """
         report = self.report
-        reason = report.reason
-        if reason in (messages.SATISFIED, messages.PAUSED):
+        reason, flags = report.reason, report.flags
+        if reason in _AT_REST:
             self.calling = False
-        elif report.flags & messages.SG_READY:
+        elif flags & messages.SG_READY:
             # Its own controller answers a cold room. Preheating calls, and one boost meets that.
-            self.calling &= not report.flags & (messages.ON | messages.BLOCKED)
+            self.calling &= not flags & (messages.ON | messages.BLOCKED)
         elif report.kind != messages.THERMAL:
             self.calling |= report.kind != messages.BATTERY or report.power_w < 0
         elif reason == messages.THERMOSTAT:
-            self.calling = bool(report.flags & messages.ON)
-        elif report.flags & messages.COOLS:
+            self.calling = bool(flags & messages.ON)
+        elif flags & messages.COOLS:
             self.calling |= report.temperature_mc >= report.high_mc
-        else:
+        elif not self.calling:
             # A heater with a controller of its own reports where that starts as its set point.
-            start_mc = report.set_mc if report.flags & messages.NO_TEMPERATURE else report.low_mc
-            self.calling |= reason == messages.OPTED_OUT or report.temperature_mc <= start_mc
+            start_mc = report.set_mc if flags & messages.NO_TEMPERATURE else report.low_mc
+            self.calling = reason == messages.OPTED_OUT or report.temperature_mc <= start_mc
 
     def resource(self, now: float, name: str, household: str) -> Resource:
         report, kind = self.report, self.kind

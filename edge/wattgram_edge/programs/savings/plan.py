@@ -76,7 +76,7 @@ class Plan:
         """
         if not self._rows:
             return None
-        level = LEVELS if full else LEVELS * _level_wh(board) // _room_wh(board)
+        level = LEVELS if full else _level(board)
         # Each report comes here, and a comparison costs a fraction of `min` or `max`.
         level = 0 if level < 0 else level if level < LEVELS else LEVELS - 1
         rows, costs, first = self._rows, self._costs, self._slot(now)
@@ -103,8 +103,13 @@ def _room_wh(board: Board) -> int:
     return room_wh if room_wh > 1 else 1
 
 
-def _level_wh(board: Board) -> int:
-    return board.stored_wh + int(board.report.shift_mc * board.report.storage_wh_per_c) // 1000
+def _level(board: Board) -> int:
+    """Out of `LEVELS`. It may lie outside them."""
+    report = board.report
+    if not (report.shift_mc or report.more_mc) and board.capacity_wh > 0:
+        return LEVELS * board.stored_wh // board.capacity_wh
+    level_wh = board.stored_wh + int(report.shift_mc * report.storage_wh_per_c) // 1000
+    return LEVELS * level_wh // _room_wh(board)
 
 
 def _surplus_kw(levers: Levers, now: float, start_s: float, count: int) -> Floats:

@@ -20,7 +20,7 @@ import math
 from collections.abc import Sequence
 from operator import attrgetter
 
-from wattgram_edge.devices.resource import Kind
+from wattgram_edge.devices.resource import Kind, kind_of
 from wattgram_edge.programs.board import Board
 from wattgram_edge.programs.levers import Levers, Message, Outgoing
 from wattgram_edge.programs.market import bids
@@ -152,7 +152,7 @@ class Savings:
     def _review(self, now: float, board: Board, plan: Plan) -> bool:
         """Switch it if it should be. Return whether there is something to tell it."""
         levers, report = self._levers, board.report
-        tank = board.kind is _WATER_HEATER
+        tank = kind_of(report) is _WATER_HEATER
         moved = bool(tank and report.more_mc and self._place_band(now, board, plan))
         if report.flags & messages.SG_READY:
             moved = self._advise(now, board)
@@ -184,25 +184,29 @@ class Savings:
         """Whether the site already draws all that its tanks may. One can always run alone."""
         levers = self._levers
         drawn_w = levers.roster.power_w + levers.packets.granting_w + min(0.0, self._other_w)
-        return max(0.0, drawn_w - self._others_w) + board.size_w > max(plan.most_w, board.size_w)
+        tanks_w = drawn_w - self._others_w
+        return tanks_w > 0 and tanks_w + board.size_w > plan.most_w
 
     def _heats(self, now: float, board: Board, plan: Plan) -> bool:
         running = bool(board.report.packet)
+        if (board.calling or running) and board.charge.must_not_wait:
+            return not self._is_worth_a_short_wait(now, board, plan)
         turn = self._turn(board)
         worth = plan.worth(board, now, turn)
-        if board.charge.must_not_wait and (board.calling or running):
-            return not self._is_worth_a_short_wait(now, board, plan)
         if worth is None:
             return board.calling
         if running:
             return self._gain(now, board, worth, 0.0) / plan.usual > _ENDED
         if self._gain(now, board, worth, _DELAY_S * turn) / plan.usual > _EARLY:
             return True
+        if not board.calling:
+            return False
         idle_s = _IDLE_DELAY_S * turn * (1 - board.urgency / 100)
-        return board.calling and self._gain(now, board, worth, idle_s) / plan.usual > _REFUSED
+        return self._gain(now, board, worth, idle_s) / plan.usual > _REFUSED
 
     def _gain(self, now: float, board: Board, worth: float, delay_s: float) -> float:
-        return worth - self._cost(board, self._highest_price(now, delay_s))
+        price = self._highest_price(now, delay_s) if self._past else self._price
+        return worth - (price if self._other_w >= 0 else self._cost(board, price))
 
     def _is_worth_a_short_wait(self, now: float, board: Board, plan: Plan) -> bool:
         """Whether a much lower price will have reached this tank in the time that it may wait."""
