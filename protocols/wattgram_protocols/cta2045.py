@@ -41,7 +41,6 @@ FAULT = const(5)
 
 # The values of a NAK.
 UNSUPPORTED = const(1)
-BUSY = const(3)
 OVERRIDDEN = const(5)
 
 # Data-link payloads have the same form. A value of n stands for 2^(n + 1) bytes, up to 1024.

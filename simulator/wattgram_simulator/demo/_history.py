@@ -42,7 +42,8 @@ async def write_history(folder: Path, devices: Mapping[str, Sequence[str]]) -> H
     midnight = datetime.now().replace(hour=0, minute=0, second=0, microsecond=0)
     start_s = int(midnight.timestamp()) - _DAYS * DAY_S
     homes = await _live(spec, start_s, folder / "history.db")
-    homes.sort(key=lambda rows: -sum(row.wh for row in rows))
+    yesterday = range(start_s + (_DAYS - 1) * DAY_S, start_s + _DAYS * DAY_S)
+    homes.sort(key=lambda rows: -sum(row.wh for row in rows if row.start_s in yesterday))
     for name, ids in devices.items():
         store = Store(folder / f"{name}.db", "gateway", 1)
         store.usage_days = _KEPT_DAYS
@@ -58,7 +59,7 @@ async def write_history(folder: Path, devices: Mapping[str, Sequence[str]]) -> H
         f"A household's day: yesterday at heater-1, the busiest of {_HOMES} simulated homes.\n"
         f"The tank's kWh, beside a plain thermostat's. Energy is dear {dear}."
     )
-    return History(spec.tariff, f"{caption}\n{day(homes[0], start_s + (_DAYS - 1) * DAY_S)}\n")
+    return History(spec.tariff, f"{caption}\n{day(homes[0], yesterday.start)}\n")
 
 
 async def _live(spec: HomesSpec, start_s: int, database: Path) -> list[list[UsageRow]]:
