@@ -12,7 +12,7 @@ from wattgram_protocols.mqtt.requests import InstructionRequest, Request
 from wattgram_tools import cli
 
 DOCS = Path(__file__).parents[1] / "docs"
-_NOTE = "<!-- Written by `make docs`. -->\n"
+_NOTE = "<!-- From `make docs`. -->\n"
 
 
 def pages() -> dict[str, str]:
@@ -64,4 +64,5 @@ def _operations() -> list[str]:
 
 
 def _summary(request: type[Request]) -> str:
-    return " ".join((inspect.getdoc(request) or "").partition("\n\n")[0].split())
+    """The docstring's first sentence."""
+    return " ".join((inspect.getdoc(request) or "").split()).partition(". ")[0].rstrip(".") + "."

@@ -1,4 +1,4 @@
-"""The modules, names and signatures of release 0.1.0 still work."""
+"""The modules, names and signatures of release 0.1.0, and 0.2's package `wattgram`, still work."""
 
 import sys
 from pathlib import Path
@@ -11,6 +11,7 @@ from wattgram_edge.programs.allocation.baselines import Baselines
 from wattgram_edge.programs.battery.demand import Demand, Use
 
 RELEASED = python_names.read(Path(__file__).with_name("python-0.1.txt"))
+RELEASED |= python_names.read(Path(__file__).with_name("python-0.2.txt"))
 
 # Inner parts that have changed with the behaviour that they served. None was in an `__all__`.
 CHANGED = {

@@ -41,7 +41,7 @@ class Branch(BaseModel):
     gateways: tuple[Name, ...] = ()
     """Those that it feeds."""
     within: str | None = None
-    """The name of the branch that feeds this one."""
+    """The branch that feeds it."""
 
 
 class Load(NamedTuple):

@@ -47,7 +47,7 @@ class PacketPolicy(BaseModel):
     heartbeat_s: int = Field(default=30, ge=1, le=600)
     """How often a board with no news reports."""
     ramp_kw_per_min: float | None = Field(default=None, gt=0)
-    """The fastest that grants may raise the power, as when a long denial ends."""
+    """The fastest that grants may raise the power."""
 
     @classmethod
     def textbook(cls, packet_s: int = 300) -> "PacketPolicy":

@@ -42,9 +42,15 @@ class MarketPolicy(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     tariff_per_mwh: float = Field(default=100.0, gt=0)
-    """The fixed tariff that bills are compared with. It stands in while no prices are in force."""
+    """The fixed tariff that bills are compared with.
+
+    It stands in while no prices are in force.
+    """
     cap_per_mwh: float = Field(default=10_000.0, gt=0)
-    """The most that any load bids. It gives way to a wholesale price that comes near it."""
+    """The most that any load bids.
+
+    It gives way to a wholesale price that comes near it.
+    """
     spread_s: int = Field(default=1200, ge=0, le=3600)
     """The time over which devices answer a step in the price."""
 

@@ -47,11 +47,14 @@ class PriorityPolicy(BaseModel):
     threshold_per_mwh: float = Field(default=150.0, gt=0)
     """Above this price the cost limit applies."""
     margin: float = Field(default=0.03, ge=0, le=0.5)
-    """The share of the limit that is kept for load that starts without asking."""
+    """The share of the limit kept for unasked starts."""
     round_s: float = Field(default=15.0, ge=1, le=300)
     """The time between allocations."""
     running_weight: float = Field(default=0.6, gt=0, le=1)
-    """A running load's flexibility counts for this much, or equals would swap every round."""
+    """Multiplies a running load's flexibility.
+
+    Otherwise equals would swap every round.
+    """
 
 
 class Priority:

@@ -42,9 +42,12 @@ class TransactivePolicy(BaseModel):
     period_s: int = Field(default=300, ge=60, le=900)
     """The market period."""
     forced: bool = True
-    """Whether a winner keeps its state past its thermostat's band, to the occupant's bounds."""
+    """A winner runs past its band, to the occupant's bounds."""
     cover: float = Field(default=2, gt=0, le=20)
-    """Each auction buys this many times the regulation capacity: 1 / f in the paper."""
+    """Each auction buys this many times the capacity.
+
+    It is 1 / f in the paper.
+    """
     price: float | None = Field(default=None, ge=0)
     """Buy all that is offered at this price, in place of a fixed quantity."""
     highest_bid: float = Field(default=40, gt=0)
