@@ -27,7 +27,12 @@ DUTIES = (0.05, 0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85, 0.95)
 
 
 class Battery(BaseModel):
-    """d(energy)/dt = (power - baseline) - leak * energy, within the bounds on both."""
+    """d(energy)/dt = (power - baseline) - leak * energy, within the bounds on both.
+
+    It describes the boards alone. `baseline_kw` is their demand now, and `ahead_kw` its expected
+    change in each coming quarter hour. Power can be held up to `up_kw` above that and `down_kw`
+    below. `energy_kwh` counts from the middle of the bands, between `lowest_kwh` and `highest_kwh`.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -153,7 +158,11 @@ class Hold(BaseModel):
 
 
 class BatteryResult(BaseModel):
-    """While `learning`, the offers are cut by the share of the fleet that is still new."""
+    """While `learning`, the offers are cut by the share of the fleet that is still new.
+
+    `offers` are for the duration asked about, or else for 15, 30, 60 and 120 minutes. `hold`
+    answers a request's `change_kw`, up to 4 hours.
+    """
 
     battery: Battery
     state_of_charge: float

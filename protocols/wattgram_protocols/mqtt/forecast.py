@@ -61,7 +61,11 @@ class ForecastRequest(Request):
 
 
 class ForecastResult(BaseModel):
-    """A mean for each step from `start`. `spread_kw` is the standard deviation of its error."""
+    """A mean for each step from `start`. `spread_kw` is the standard deviation of its error.
+
+    `demand_kw` is what the homes use, and `thermostats_kw` what plain thermostats would draw for
+    it. `learned_days` is the length of the record behind it.
+    """
 
     start: datetime
     step_s: float

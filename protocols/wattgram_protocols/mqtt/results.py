@@ -108,7 +108,11 @@ class Instructions(BaseModel):
 
 
 class EventReport(BaseModel):
-    """A site's or a group's answer to a frequency event. It grows as boards report."""
+    """A site's or a group's answer to a frequency event. It grows as boards report.
+
+    `number` counts the gateway's events. `extreme_hz` is the furthest reading, and `delivered_kw`
+    the load that switched. The trace has up to 48 readings, null where the board could not tell.
+    """
 
     number: int
     direction: Literal["under", "over"]
@@ -125,7 +129,12 @@ class EventReport(BaseModel):
 
 
 class Duty(BaseModel):
-    """One thing that is asked now, and how much of it is given."""
+    """One thing that is asked now, and how much of it is given.
+
+    For `power` and `limit`, the reference or the lowest limit is asked, and the power is given.
+    A `shed` gives the forecast for thermostats less the power. `ramp` and `regulation` give what is
+    allocated to gateways. `response` and `absorption` give what boards have confirmed or switched.
+    """
 
     what: str = Field(
         description="`power`, `limit`, `shed`, `ramp`, `regulation`, `response` or `absorption`."
@@ -226,7 +235,7 @@ class Flexibility(BaseModel):
 
 
 class HistoryRow(BaseModel):
-    """Means over the step that begins at `time`."""
+    """Means over the step that begins at `time`. The fields are those of the status."""
 
     time: datetime
     power_kw: float
