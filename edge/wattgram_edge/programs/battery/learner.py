@@ -70,6 +70,12 @@ class Learner:
 
     def observe(self, now: float) -> None:
         """Call every few seconds."""
+        self.follow(now)
+        if now >= self._counted_s + _COUNT_S:
+            self._count(now)
+
+    def follow(self, now: float) -> None:
+        """Take in the reports since the last call. A large site leaves most to `catch_up`."""
         # Some are left only where ticks are far apart.
         self._follow(self._heard)
         roster, heard = self._levers.roster, []
@@ -80,11 +86,9 @@ class Learner:
         self._heard, self._observed_s = heard, now
         self._per_slice = len(heard) // _SLICES + 1 if roster.is_large else len(heard)
         self.catch_up()
-        if now >= self._counted_s + _COUNT_S:
-            self._count(now)
 
     def catch_up(self) -> None:
-        """Take in some more of the reports that `observe` has found. Call on the ticks between."""
+        """Take in some more of the reports that `follow` has found. Call on the ticks between."""
         if self._heard:
             self._follow(self._heard[: self._per_slice])
             del self._heard[: self._per_slice]
