@@ -71,6 +71,7 @@ async def install(folder, uart="", name="pico-w-water-heater"):
     modules = [module for module in modules if not re.search(NEVER_LOADED[name], module)]
     async with running(folder, 8 * HEAP, script="names_run.py") as alone:
         printed = (await alone.communicate(" ".join(modules).encode() + b"\n"))[0].decode()
+    assert alone.returncode == 0, printed
     texts, names = map(int, re.search(r"data_bytes=(\d+), n_total_bytes=(\d+)", printed).groups())
     return used - (names - texts)
 

@@ -116,7 +116,8 @@ def test_a_released_site_works_on_and_its_boards_take_the_update(tmp_path):
         wait_for(lambda: states() == {"updated"}, "the update", 400)
         for board in boards.values():
             board.power_cycle()
-        assert "2 of 2 boards have it" in laptop.run(progress)
+        # A board that has restarted is asked again what it runs.
+        wait_for(lambda: "2 of 2 boards have it" in laptop.run(progress), "both boards' answers")
         for name, board in boards.items():
             status = linked(board)
             assert (status["version"], status["problems"]) == (VERSION, [])

@@ -14,6 +14,7 @@ __all__ = ["compile_library", "library_sources", "root_files"]
 
 _HOST_ONLY = {
     "wattgram_protocols/link/energy.py",
+    "wattgram_protocols/link/gateway_codec.py",
     "wattgram_protocols/link/gateway_end.py",
     "wattgram_firmware/ports.py",
 }
