@@ -87,12 +87,17 @@ class _PicoHeatPump(_PicoThermostat):
     relays = (18,)
 
 
-class _PicoSgReady(_PicoThermostat):
-    """Relays 1 and 2. The contacts are too slow for a frequency event, so it senses no mains."""
+class _PicoSgReady(PinMap):
+    """The thermostat's relays 1 and 2. They are too slow for a frequency event."""
 
     name = "pico-w-sg-ready"
     driver = "Contacts"
-    heat = cool = fan = crossing = None
+    platform = "rp2"
+    room = True
+    room_sensor = 1, 26, 27
+    button = 28
+    led = "LED"
+    rs485 = 0, 0, 1, 2
     relays = 21, 20
 
 
