@@ -13,11 +13,11 @@ from wattgram_edge.programs.exchange import Lead
 from wattgram_edge.programs.members import HEARD_S, Member, Members, Sums
 from wattgram_edge.programs.packets import WORTH_SWITCHING
 from wattgram_edge.programs.passing import Sender
+from wattgram_edge.programs.prospect import Prospect, prospect
 from wattgram_edge.programs.ramping import Bands, RampingIndex
 from wattgram_edge.programs.recovery import Recovery
 from wattgram_edge.programs.reference import Reference
 from wattgram_edge.programs.schedule import Schedule
-from wattgram_edge.programs.shedding import Prospect, prospect
 from wattgram_edge.programs.status import Flexibility, Status, Totals, followed
 from wattgram_protocols.mqtt.battery import Battery
 from wattgram_protocols.mqtt.forecast import Forecast

@@ -20,11 +20,11 @@ from wattgram_edge.programs.membership import Membership
 from wattgram_edge.programs.packets import PacketPolicy
 from wattgram_edge.programs.policy.program import ByPolicy
 from wattgram_edge.programs.policy.runner import Runner
+from wattgram_edge.programs.prospect import Prospect, prospect
 from wattgram_edge.programs.ramping import Bands, RampingIndex
 from wattgram_edge.programs.roster import Board
 from wattgram_edge.programs.savings.posting import Posting
 from wattgram_edge.programs.schedule import Method, Response
-from wattgram_edge.programs.shedding import Prospect, prospect
 from wattgram_edge.programs.status import Flexibility, Status, followed
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report

@@ -9,8 +9,8 @@ from wattgram_edge.programs.allocation.problem import by_name
 from wattgram_edge.programs.group import Group
 from wattgram_edge.programs.instructions import Shed
 from wattgram_edge.programs.passing import is_passed
+from wattgram_edge.programs.prospect import Prospect
 from wattgram_edge.programs.schedule import Entry, Ramp, Regulation, Response, Services, Target
-from wattgram_edge.programs.shedding import Prospect
 from wattgram_edge.programs.site import Site
 from wattgram_edge.service.clock import Now
 from wattgram_edge.service.ledger import Ledger

@@ -9,7 +9,7 @@ from support.brief import brief
 from wattgram import Refused
 from wattgram_edge.programs.forecast.history import TANKS, History, Spell
 from wattgram_edge.programs.forecast.plan import Fleet
-from wattgram_edge.programs.shedding import prospect
+from wattgram_edge.programs.prospect import prospect
 from wattgram_protocols.mqtt.forecast import Forecast
 
 HOUR_S = 3600

@@ -19,8 +19,8 @@ from wattgram_edge.programs.forecast.plan import HOUR_S
 from wattgram_edge.programs.instructions import Shed
 from wattgram_edge.programs.levers import Message
 from wattgram_edge.programs.packets import PacketPolicy
+from wattgram_edge.programs.prospect import Prospect
 from wattgram_edge.programs.schedule import Entry, Profile, Ramp, Regulation, Response, Target
-from wattgram_edge.programs.shedding import Prospect
 from wattgram_edge.programs.site import Site
 from wattgram_edge.programs.status import Flexibility, Status
 from wattgram_protocols.mqtt.battery import AHEAD_STEP_S, LONGEST_OFFER_S, Battery
