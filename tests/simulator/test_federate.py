@@ -24,11 +24,12 @@ def federation(sim, seconds, **sources):
     """Yield the other federate, and the fleet's run."""
     name = f"broker{next(_numbers)}"
     broker = helics.helicsCreateBroker("inproc", name, "-f 2")
-    options = f"--coretype=inproc --broker={name}"
+    # Two federates that look for one shared core at the same moment can wait for ever.
+    options = f"--coretype=inproc --broker={name} --corename={name}"
     with ThreadPoolExecutor(1) as thread:
-        run = thread.submit(federate, sim, seconds, 10, options=options, **sources)
+        run = thread.submit(federate, sim, seconds, 10, options=f"{options}-fleet", **sources)
         info = helics.helicsCreateFederateInfo()
-        helics.helicsFederateInfoLoadFromString(info, f"{options} --flags=uninterruptible")
+        helics.helicsFederateInfoLoadFromString(info, f"{options}-other --flags=uninterruptible")
         other = helics.helicsCreateCombinationFederate("other", info)
         try:
             yield other, run
