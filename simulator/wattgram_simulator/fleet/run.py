@@ -170,8 +170,10 @@ class Fleet:
         duty[: appliances.heat_pumps] = 1
         if self.heater_voltage_pu != 1:
             duty[: appliances.heaters] *= self.heater_voltage_pu**2
-        backup = boards.backup_duty * self.supplied
-        drawn_w = appliances.step(self.now_s, step_ms / 1000, duty * self.supplied, backup)
+        duties = [duty * self.supplied]
+        if boards.backup_duty.any():
+            duties.append(boards.backup_duty * self.supplied)
+        drawn_w = appliances.step(self.now_s, step_ms / 1000, *duties)
         self.device_kw = drawn_w / 1000
         power_kw = float(drawn_w.sum()) / 1000
         if self.now_ms >= 0:

@@ -421,7 +421,8 @@ async def test_2_keeps_a_later_modification_and_survives_what_is_not_a_message(t
 
 @in_a_loop
 async def test_3_reads_every_page_and_granted_target_and_renews_its_token(tmp_path):
-    start = soon()
+    # A limit that spanned midnight would become two instructions.
+    start = soon() // 600 * 600
     async with Vtn3(tmp_path) as vtn:
         vtn.vens.append({"venName": "town", "targets": ["north"]})
         vtn.program["payloadDescriptors"] = [

@@ -31,6 +31,7 @@ def test_a_large_site_meets_a_target_that_lies_between_whole_loads(target_kw):
     assert means_kw == pytest.approx(target_kw, abs=0.5)
 
 
+@pytest.mark.slow
 def test_an_offer_each_way_is_delivered_and_a_larger_one_is_not(tmp_path):
     summary, series = simulate(tmp_path, "offers", runs=2, minutes=[15], halvings=1, watched_h=26)
     runs = np.genfromtxt(tmp_path / "runs.csv", delimiter=",", names=True)
