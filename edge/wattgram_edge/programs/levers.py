@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from wattgram_edge.devices.resource import Kind
 from wattgram_edge.devices.stand_in import SizedOrder
 from wattgram_edge.programs.exchange import Lead
-from wattgram_edge.programs.forecast.forecaster import Forecaster
+from wattgram_edge.programs.forecast.forecaster import FRESH_S, Forecaster
 from wattgram_edge.programs.forecast.history import kind_of
 from wattgram_edge.programs.forecast.plan import Fleet
 from wattgram_edge.programs.frequency.reserve import Reserve, ReservePolicy
@@ -81,7 +81,7 @@ class Levers:
         """The ramping index. None leaves each band where it is."""
         self._lease_s = policy.lease_s
 
-    def survey(self, now: float) -> Fleet | None:
+    def survey(self, now: float, fresh_s: float = FRESH_S) -> Fleet | None:
         """The boards as they stand, and what they are expected to need."""
         roster = self.roster
         if not roster.boards:
@@ -94,7 +94,7 @@ class Levers:
             if board.capacity_wh:
                 working_wh += board.charge.full_mc * report.storage_wh_per_c / 1000
         lack_wh = roster.capacity_wh - roster.stored_wh - roster.shifted_wh
-        forecast = self.forecaster.forecast(now, rated_kw, working_wh / 1000)
+        forecast = self.forecaster.forecast(now, rated_kw, working_wh / 1000, fresh_s)
         count, capacity_kwh = len(roster.boards), roster.capacity_wh / 1000
         return Fleet(forecast, count, capacity_kwh, lack_wh / 1000, roster.heat_pumps / count)
 

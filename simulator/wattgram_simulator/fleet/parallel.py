@@ -72,6 +72,8 @@ def run_all(jobs: Sequence[Callable[[], _T]], simulated_s: float | None, label: 
         return list(client.gather(futures))
     context = multiprocessing.get_context("spawn")
     progress = context.Value("d", 0.0)
+    # Workers inherit this. Each has one core, where more threads for its matrices would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with context.Pool(min(len(jobs), os.cpu_count() or 1), _start_worker, (progress,)) as pool:
         results = [pool.apply_async(_call, (job,)) for job in jobs]
         _wait([result.ready for result in results], label, simulated_s, progress)

@@ -10,7 +10,7 @@ site that is seldom left alone `thermostats_kw` is the demand.
 
 import math
 from collections.abc import Mapping
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, date, datetime, tzinfo
 
 import numpy as np
 
@@ -23,10 +23,11 @@ from wattgram_edge.programs.forecast.typical import Floats
 from wattgram_edge.programs.schedule import Entry, Schedule, Weather
 from wattgram_protocols.mqtt.forecast import STEP_S, STEPS, Forecast
 
-_FRESH_S = 600.0
+FRESH_S = 600.0
 # A fleet whose rating has changed by this share is forecast afresh.
 _CHANGED = 0.05
 _DAY_S = 86_400
+_UNIX_DAY = date(1970, 1, 1).toordinal()
 _FEWEST_ALIKE = 2
 
 
@@ -46,7 +47,7 @@ class Forecaster:
         self._weather: list[Entry] = []
 
     def set_clock(self, now: float, unix_s: float, zone: tzinfo | None) -> None:
-        if abs(unix_s - now - self._unix_s) > _FRESH_S or not self._has_clock:
+        if abs(unix_s - now - self._unix_s) > FRESH_S or not self._has_clock:
             self._made = None
         self._unix_s, self.zone, self._has_clock = unix_s - now, zone, True
 
@@ -97,13 +98,19 @@ class Forecaster:
         unix_s = now + self._unix_s
         return by_half_hour({s.start_s: s.demand_kw for s in self.history.of(kind, unix_s)}, unix_s)
 
-    def forecast(self, now: float, rated_kw: Mapping[str, float], working_kwh: float) -> Forecast:
-        """`rated_kw` is by kind."""
+    def forecast(
+        self,
+        now: float,
+        rated_kw: Mapping[str, float],
+        working_kwh: float,
+        fresh_s: float = FRESH_S,
+    ) -> Forecast:
+        """`rated_kw` is by kind. One that was made in the last `fresh_s` may be used again."""
         weather = [e for e in self._schedule.entries if isinstance(e.instruction, Weather)]
         made, whole_kw = self._made, sum(rated_kw.values())
         if (
             made is None
-            or now - self._made_s >= min(_FRESH_S, made.watched_s / 4 + 60)
+            or now - self._made_s >= min(fresh_s, made.watched_s / 4 + 60)
             or abs(made.rated_kw - whole_kw) > _CHANGED * whole_kw
             or weather != self._weather
         ):
@@ -136,4 +143,5 @@ class Forecaster:
 
     def _local_step(self, unix_s: float) -> int:
         local = datetime.fromtimestamp(unix_s, self.zone)
-        return int(local.replace(tzinfo=UTC).timestamp() // STEP_S)
+        days = local.toordinal() - _UNIX_DAY
+        return (days * _DAY_S + 3600 * local.hour + 60 * local.minute) // STEP_S

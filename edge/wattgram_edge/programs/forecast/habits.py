@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wattgram_edge.programs.forecast.covariance import Part, add_up, invert
 from wattgram_edge.programs.forecast.history import COOLING, HEATING, Spell
 from wattgram_edge.programs.forecast.typical import DESIGN_C, TYPICAL, Floats, typical_duty
 from wattgram_protocols.mqtt.forecast import STEP_S
@@ -77,19 +78,20 @@ class Habits:
         rated_kwh = np.append(record[:, 0] / 3600 * record[:, 1], [_STEP_H * rated_kw] * total)
         # A site that needs far more than is typical also varies by far more.
         parts = dict(self._parts(times, typical, float(seen[:, 0].sum() / max(1, count))))
+        joint, spare = np.empty((2, total, total))
         for _ in range(1 if self._sizes else _FIRST_ROUNDS):
             usual = self._usual[of_day] + self._typical.duty / 10
             chance = self._typical.lump_kwh * usual / rated_kwh[:total]
-            joint = np.zeros((total, total))
-            for name, part in parts.items():
-                joint += self._sizes.get(name, 1.0) * part
+            add_up(((self._sizes.get(name, 1.0), parts[name]) for name in parts), joint, spare)
             noise = self._sizes.get("chance", 1.0) * chance
-            inverse = np.linalg.inv(joint[:count, :count] + np.diag(noise[:count]))
+            inverse = joint[:count, :count]
+            inverse[np.diag_indices(count)] += noise[:count]
+            invert(inverse)
             weights = inverse @ (seen - guess[:count])
             across = joint[count:, :count]
             mean = np.clip(guess[count:] + across @ weights, 0, 1)
             self._usual[of_day[count:][:_PER_DAY]] = mean[:_PER_DAY, 0]
-            self._resize(parts, chance[:count], inverse, weights[:, 0])
+            self._resize(parts, chance[:count], inverse, weights[:, 0], spare)
         before = np.diag(joint)[count:]
         doubt = np.maximum(0, before - ((across @ inverse) * across).sum(axis=1))
         # Every site starts from the same typical day, and has the same weather.
@@ -99,40 +101,46 @@ class Habits:
         duties = mean[:, 0], np.sqrt(doubt + noise[count:]), np.sqrt(shared), *mean.T[1:]
         return Expected(*(rated_kw * duty for duty in duties))
 
-    def _parts(self, times: Times, typical: Floats, seen: float) -> Iterator[tuple[str, Floats]]:
+    def _parts(self, times: Times, typical: Floats, seen: float) -> Iterator[tuple[str, Part]]:
         """The covariance of each part between any two times, at the first guess of its size."""
         duty, step = max(self._typical.duty, seen), times.step
-        apart = np.abs(step[:, None] - step)
-        hours = np.arange(apart.max() + 1) * _STEP_H
+        apart = step[:, None] - step
+        np.abs(apart, out=apart)
+        hours = np.arange(np.ptp(step) + 1) * _STEP_H
         around = 24 / math.pi * np.sin(math.pi * hours / 24)
         daily = np.exp(-0.5 * (around / self._typical.habit_hours) ** 2)
         weekday = (step // _PER_DAY + _THURSDAY) % 7
         weekend = weekday >= SATURDAY
-        by_hour = daily[apart]
+        by_hour = daily.take(apart)
+        even = np.full((1, len(step)), duty)
         # Days differ most in their busy hours.
-        busy = np.outer(*2 * [(1 + typical / max(1e-6, typical.mean())) / 2])
-        yield "level", np.full(apart.shape, (0.7 * duty) ** 2)
-        yield "typical shape", np.outer(*2 * [0.7 * (typical - self._typical.duty)])
-        yield "own shape", (0.5 * duty) ** 2 * by_hour
-        yield "weekends", (0.2 * duty) ** 2 * busy * by_hour * (weekend[:, None] == weekend)
-        yield "weekdays", (0.03 * duty) ** 2 * busy * by_hour * (weekday[:, None] == weekday)
-        yield "new habits", ((0.1 * duty) ** 2 * (1 + daily) * np.exp(-hours / 96))[apart]
-        yield "today", busy * ((0.1 * duty) ** 2 * np.exp(-hours / 2))[apart]
+        busy = even * (1 + typical / max(1e-6, typical.mean())) / 2
+        yield "level", Part(0.7 * even)
+        yield "typical shape", Part(0.7 * (typical[None] - self._typical.duty))
+        yield "own shape", Part(0.5 * even, by_hour)
+        yield "weekends", Part(0.2 * busy * [weekend, ~weekend], by_hour)
+        yield "weekdays", Part(0.03 * busy * (np.arange(7)[:, None] == weekday), by_hour)
+        yield "new habits", Part(0.1 * even, ((1 + daily) * np.exp(-hours / 96)).take(apart))
+        yield "today", Part(0.1 * busy, np.exp(-hours / 2).take(apart))
         if self._kind in (HEATING, COOLING) and times.outdoor_c is not None:
-            earlier = np.exp(-hours / _WALLS_H)[apart] * (step[:, None] >= step)
+            earlier = np.exp(-hours / _WALLS_H).take(apart) * (step[:, None] >= step)
             lag = earlier @ typical / earlier.sum(axis=1) - typical
-            yield "walls", np.outer(*2 * [0.5 * lag])
+            yield "walls", Part(0.5 * lag[None])
             warmer_c = times.outdoor_c[:, None] - times.outdoor_c
-            yield "bend", (0.2 * duty) ** 2 * np.exp(-0.5 * (warmer_c / 6) ** 2)
+            yield "bend", Part(0.2 * even, np.exp(-0.5 * (warmer_c / 6) ** 2))
 
     def _resize(
-        self, parts: dict[str, Floats], chance: Floats, inverse: Floats, weights: Floats
+        self,
+        parts: dict[str, Part],
+        chance: Floats,
+        inverse: Floats,
+        weights: Floats,
+        spare: Floats,
     ) -> None:
         """One round of MacKay's rule: scale each part by what it explained over what it should."""
-        count = len(weights)
-        blocks = {name: part[:count, :count] for name, part in parts.items()}
-        for name, block in (blocks | {"chance": np.diag(chance)}).items():
+        sums = {name: (p.explains(weights), p.expects(inverse, spare)) for name, p in parts.items()}
+        sums["chance"] = float(chance @ weights**2), float(chance @ inverse.diagonal())
+        for name, (explained, expected) in sums.items():
             size = self._sizes.get(name, 1.0)
-            explained = size**2 * float(weights @ block @ weights)
-            expected = size * float(np.einsum("ij,ij->", inverse, block))
-            self._sizes[name] = (explained + _GUESS_WEIGHT) / (expected + _GUESS_WEIGHT)
+            found, due = size**2 * explained, size * expected
+            self._sizes[name] = (found + _GUESS_WEIGHT) / (due + _GUESS_WEIGHT)

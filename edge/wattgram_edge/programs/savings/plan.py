@@ -24,6 +24,8 @@ _SUNNY_SHARE = 0.25
 # Tanks together may draw this many times their highest demand, or else this share of their rating.
 _OVER_PEAK, _LEAST_SHARE = 1.5, 1 / 3
 _LEAD_S = 3600.0
+# A plan rests on habits, which change over days. Their forecast is most of what it costs to make.
+_FORECAST_S = 6 * 3600.0
 
 
 class Plan:
@@ -50,7 +52,7 @@ class Plan:
         surplus_kw = _surplus_kw(levers, now, self.start_s, len(prices))
         self.expects_sun = bool(surplus_kw.any())
         tanks = [b for b in levers.roster if b.capacity_wh and b.kind is Kind.WATER_HEATER]
-        if tanks and (fleet := levers.survey(now)):
+        if tanks and (fleet := levers.survey(now, _FORECAST_S)):
             forecast, count = fleet.forecast, len(prices)
             hot_water_kw = np.subtract(forecast.demand_kw, forecast.rooms_kw).clip(0).tolist()
             demand_kw = means(forecast, hot_water_kw, self.start_s - now, SLOT_S, count)

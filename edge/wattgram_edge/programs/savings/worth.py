@@ -53,12 +53,13 @@ def worth(
 
     count, last_price = len(prices), float(np.quantile(prices, 0.25))
     padded = np.append(prices, np.full(refill_slots, last_price))
+    refill_prices = np.convolve(padded[1:], np.full(refill_slots, 1 / refill_slots), "valid")
+    refill_costs = (refill_kwh + demand_kw * _SLOT_H * refill_slots) * refill_prices + risk
     to_come = np.tile((capacity_kwh - held_kwh) * last_price, (count + refill_slots + 1, 1))
     rows = np.empty((count, LEVELS))
     for slot in reversed(range(count)):
-        later, refilled = to_come[slot + 1], slot + 1 + refill_slots
-        bought_kwh = refill_kwh + demand_kw[slot] * _SLOT_H * refill_slots
-        emptied = bought_kwh * padded[slot + 1 : refilled].mean() + to_come[refilled, -1] + risk
+        later = to_come[slot + 1]
+        emptied = refill_costs[slot] + to_come[slot + 1 + refill_slots, -1]
         waiting = later + bursts[slot] * (moves @ later + empties * emptied - later)
         heated = np.interp(held_kwh + heat_kwh, held_kwh, waiting)
         rows[slot] = (waiting - heated)[:-1] / heat_kwh[:-1]
