@@ -1,10 +1,10 @@
-"""The whole firmware of both heat-pump boards, on MicroPython and simulated pins."""
+"""The whole firmware of the heat-pump boards, on MicroPython and simulated pins."""
 
 import pytest
 
 from support.on_board import on_board
 
-HEAT_PUMP, SG_READY = "pico-w-heat-pump", "pico-w-sg-ready"
+HEAT_PUMP, SG_READY, MODULE = "pico-w-heat-pump", "pico-w-sg-ready", "pico-w-cta2045"
 BOOT = """
         from wattgram_boards import maintenance
         from wattgram_firmware.app import App
@@ -83,3 +83,36 @@ def test_a_damaged_record_allows_no_block(tmp_path, record):
     (tmp_path / "flash").mkdir()
     (tmp_path / "flash/blocks.txt").write_text(record)
     assert on_board(tmp_path, SG_READY, BLOCK) == ["00", "00"]
+
+
+def reserve_after(folder, *charges):
+    """Of a module that starts, and hears its heater run at each of these charges."""
+    script = f"""{BOOT}
+        app.step()
+        for charge in {charges}:
+            controller.hear(controller.clock_ms, 1, 450, 1000, 1000 - charge)
+            run(app.step, 1, 250)
+        report(controller.reserve)
+    """
+    return on_board(folder, MODULE, script)
+
+
+def test_a_module_keeps_the_reserve_for_a_bath_over_a_restart(tmp_path):
+    assert reserve_after(tmp_path, 800) == 720
+    assert not (tmp_path / "flash/fall.txt").exists()
+    assert reserve_after(tmp_path, 800, 400) == 820
+    assert (tmp_path / "flash/fall.txt").read_text() == "400"
+    assert reserve_after(tmp_path, 800) == 820
+
+
+@pytest.mark.parametrize(("record", "reserve"), [("", 720), ("\x00x", 720), ("99999", 850)])
+def test_a_module_starts_with_a_damaged_record(tmp_path, record, reserve):
+    (tmp_path / "flash").mkdir()
+    (tmp_path / "flash/fall.txt").write_text(record)
+    assert reserve_after(tmp_path, 800) == reserve
+
+
+def test_blocks_that_release_0_2_counted_still_count(tmp_path):
+    (tmp_path / "flash").mkdir()
+    (tmp_path / "flash/blocks.txt").write_text("0 50000 80000")
+    assert [on_board(tmp_path, SG_READY, BLOCK) for _ in range(2)] == [["10", "00"], ["00", "00"]]

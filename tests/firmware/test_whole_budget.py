@@ -26,7 +26,7 @@ from wattgram_simulator.virtual.interpreter import find_micropython
 HERE = Path(__file__).parent
 HEAP, RESERVE = 160 * 1024, 12 * 1024
 BUSY_RESERVE = {"wifi": 8 * 1024, "rs485": 5 * 1024}
-TRIES = 6
+TRIES = 10
 # The modules that are for other boards.
 NEVER_LOADED = {
     "pico-w-water-heater": "cta2045|ecoport|console.heater|heat_?pump|sg_?ready|contacts",

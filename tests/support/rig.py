@@ -10,6 +10,7 @@ import time as real_time
 
 class Time:
     sleep_ms = real_time.sleep_ms
+    sleep_us = real_time.sleep_us
     ticks_add = real_time.ticks_add
     ticks_diff = real_time.ticks_diff
     # Ten seconds before a board's millisecond ticks wrap.

@@ -6,14 +6,17 @@ from machine import UART, Pin
 
 from wattgram_firmware.cta2045.module import Module
 from wattgram_protocols.cta2045 import BAUD
-from wattgram_protocols.link.compat import TYPE_CHECKING
+from wattgram_protocols.link.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from wattgram_boards.pinmaps import PinMap
 
+# In thousandths of the charge. Forgetting this much takes three days, so the flash is spared.
+_WORTH_SAVING = const(20)
+
 
 class EcoPort(Module):
-    """It is its module's line too."""
+    """It is its module's line too, and keeps the household's largest draw over a restart."""
 
     def __init__(self, pins: "PinMap") -> None:
         assert pins.socket
@@ -22,7 +25,23 @@ class EcoPort(Module):
         # The transceiver lets RX float while it sends.
         receive = Pin(rx, Pin.IN, Pin.PULL_UP)
         self._uart = UART(unit, baudrate=BAUD, tx=Pin(tx), rx=receive, rxbuf=512, timeout=0)
+        self._saved = -1
         super().__init__(self)
+
+    def poll(self) -> None:
+        """The first call reads the record too. Another method would not fit this board's heap."""
+        tank, starting = self._tank, self._saved < 0
+        if starting or abs(tank.fall - self._saved) >= _WORTH_SAVING:
+            try:
+                with open("/fall.txt", "r" if starting else "w") as file:
+                    if starting:
+                        tank.fall = max(0, min(1000, int(file.read(4))))
+                    else:
+                        file.write(str(tank.fall))
+            except (OSError, ValueError):
+                pass  # With no record, the tank learns afresh.
+            self._saved = tank.fall
+        super().poll()
 
     def readinto(self, buffer: bytearray) -> int | None:
         # Asking only for what has come keeps the UART from waiting for more.

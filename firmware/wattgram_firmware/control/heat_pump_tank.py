@@ -62,7 +62,10 @@ _ON = const(128)
 
 
 class HeatPumpTank(Controller):
-    """`charge` and `reserve` are in thousandths. An unknown charge is negative."""
+    """`charge`, `reserve` and `fall` are in thousandths. An unknown charge is negative.
+
+    `fall` is the most that the charge has lately fallen while the heater ran.
+    """
 
     def __init__(self, config: Config, now_ms: int, random_bits: "Callable[[int], int]") -> None:
         self.command = END_SHED
@@ -72,7 +75,7 @@ class HeatPumpTank(Controller):
         self._running_w = 0
         self._start = _FIRST_START
         self._full = 1000
-        self._fall, self._fell_from = _FIRST_FALL, 0
+        self.fall, self._fell_from = _FIRST_FALL, 0
         self._forgetting = Timer(_FORGET_MS).then(self._forget)
         self._steered = False
         self._settling = Timer()
@@ -101,7 +104,7 @@ class HeatPumpTank(Controller):
         return config
 
     def _set_band(self, config: Config) -> None:
-        self.reserve = max(_HALF, min(_SAFE + self._fall, _MOST_RESERVE))
+        self.reserve = max(_HALF, min(_SAFE + self.fall, _MOST_RESERVE))
         # With a large reserve, the tank asks for heat before the heater would start.
         self._calls_at = max(self._start, self.reserve + _REFILL)
         config.low_mc, config.set_mc = _in_band_mc(self.reserve), _in_band_mc(self._calls_at)
@@ -109,7 +112,7 @@ class HeatPumpTank(Controller):
 
     def _forget(self) -> None:
         self._forgetting.left_ms = _FORGET_MS
-        self._fall = max(0, self._fall - 1)
+        self.fall = max(0, self.fall - 1)
 
     def configure(self, now_ms: int, config: Config) -> None:
         super().configure(now_ms, self._adapted(config))
@@ -161,7 +164,7 @@ class HeatPumpTank(Controller):
             config.rated_w = self._running_w = (7 * known_w + heard_w) // 8
         if charge > self._fell_from or not self.running:
             self._fell_from = min(charge, self._start)
-        self._fall = max(self._fall, self._fell_from - charge)
+        self.fall = max(self.fall, self._fell_from - charge)
         if charge <= self._full - _REFILL:
             self._full = 1000
         self._set_band(config)
