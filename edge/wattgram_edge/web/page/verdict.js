@@ -135,7 +135,7 @@ export function showVerdict(state) {
   $("#reasons").replaceChildren(...lines.map((line) => element("li", line)));
   const rows = status.duties.map(({ what, state, asked_kw, given_kw, short_kw }) => [
     what === "power" && (status.shed_kw || status.absorbed_kw) ? "Power, without the relays" : (DUTIES[what] ?? what),
-    kw(asked_kw),
+    what === "shed" && !asked_kw ? "What comfort allows" : kw(asked_kw),
     kw(given_kw),
     state === "met" ? "Met" : `${kw(short_kw)} ${what === "limit" || given_kw > asked_kw ? "over" : "short"}`,
   ]);
