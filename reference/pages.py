@@ -56,7 +56,7 @@ def _operations() -> list[str]:
         "# Operations",
         "",
         "A request over [MQTT](../mqtt.md) names one as its `op`.",
-        "[asyncapi.json](../asyncapi.json) describes every field and result.",
+        "[asyncapi.json](../asyncapi.json) gives every field and result.",
     ]
     for title, rows in groups.items():
         lines += ["", f"## {title}", "", *rows]

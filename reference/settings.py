@@ -4,13 +4,10 @@ A key's meaning is the docstring under its field. The board's meanings are in bo
 texts cost memory there.
 """
 
-import ast
 import inspect
 import json
-import textwrap
 import tomllib
 from collections.abc import Iterator
-from itertools import pairwise
 from pathlib import Path
 from typing import get_args, get_origin
 
@@ -20,6 +17,7 @@ from pydantic.fields import FieldInfo
 from wattgram_edge.coordinator.config import CoordinatorConfig
 from wattgram_edge.gateway.config import GatewayConfig
 from wattgram_firmware.settings import heat_pumps, table
+from wattgram_protocols._docstrings import field_docstrings
 
 _Model = type[BaseModel]
 
@@ -101,7 +99,7 @@ class _Keys:
     def _key(self, model: _Model, name: str, key: str) -> Iterator[str]:
         field, owner = model.model_fields[name], _owner(model, name)
         self._listed.add((owner, name))
-        meaning = field.description or _docstrings(owner).get(name)
+        meaning = field.description or field_docstrings(owner).get(name)
         tables = list(_tables(field.annotation))
         if not (meaning or tables):
             raise ValueError(f"{owner.__name__}.{name} needs a docstring")
@@ -121,16 +119,6 @@ def _tables(annotation: object) -> Iterator[_Model]:
 
 def _owner(model: _Model, name: str) -> type:
     return next(base for base in model.__mro__ if name in inspect.get_annotations(base))
-
-
-def _docstrings(owner: type) -> dict[str, str]:
-    (definition,) = ast.parse(textwrap.dedent(inspect.getsource(owner))).body
-    found = {}
-    for pair in pairwise(ast.iter_child_nodes(definition)):
-        match pair:
-            case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
-                found[name] = " ".join(text.partition("\n\n")[0].split())
-    return found
 
 
 def _default(field: FieldInfo) -> str:

@@ -46,11 +46,7 @@ class _Queued(NamedTuple):
 
 
 class Guard:
-    """Powers are in watts.
-
-    With only a limit or a recovery to keep, a device starts when its thermostat would have. So a
-    limit that does not bind changes nothing, and no limit raises the load.
-    """
+    """Powers are in watts."""
 
     def __init__(
         self,

@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
+from wattgram_protocols._docstrings import field_docstrings
 from wattgram_protocols.mqtt import topics
 from wattgram_protocols.mqtt.group import Batch, Share
 from wattgram_protocols.mqtt.operations import OPERATIONS
@@ -36,6 +37,21 @@ class _Draft7(GenerateJsonSchema):
 
     def field_title_should_be_set(self, schema: object) -> bool:
         return False
+
+    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
+        return _described(super().model_schema(schema), schema["cls"])
+
+    def dataclass_schema(self, schema: core_schema.DataclassSchema) -> JsonSchemaValue:
+        return _described(super().dataclass_schema(schema), schema["cls"])
+
+
+def _described(made: _Object, kind: type) -> _Object:
+    """With the docstring of each field that has no description."""
+    for base in kind.__mro__:
+        if base.__module__.startswith("wattgram_"):
+            for name, text in field_docstrings(base).items():
+                made["properties"].get(name, {}).setdefault("description", text)
+    return made
 
 
 def document() -> _Object:

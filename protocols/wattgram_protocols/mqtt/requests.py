@@ -131,7 +131,9 @@ class InstructionRequest(Request):
     """Holds from `start` (or now) until `expires`, or for `duration_s`."""
 
     start: Time | None = None
+    """Without it, now."""
     duration_s: float | None = Field(default=None, gt=0, le=LONGEST_S)
+    """From the start. Give this or `expires`."""
 
     @model_validator(mode="after")
     def _ends(self) -> Self:
