@@ -4,10 +4,10 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
+from typing import Any
 
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
-from pymodbus.pdu import ModbusPDU
 
 from wattgram_edge.gateway.modbus.registers import Fault, Hiccup, Register
 
@@ -62,7 +62,8 @@ class Connection:
     def close(self) -> None:
         self._client.close()
 
-    async def _ask(self, register: Register, send: Callable[[], Awaitable[ModbusPDU]]) -> ModbusPDU:
+    async def _ask(self, register: Register, send: Callable[[], Awaitable[Any]]) -> Any:
+        """Return pymodbus's answer, whose class has another name in each of several releases."""
         async with self._turn:
             try:
                 if not self._client.connected:
