@@ -147,6 +147,8 @@ class Circuit:
                     " model=1 vminpu=0.5 vlowpu=0.4 vmaxpu=1.5"
                 )
                 self._loads.append(engine.Loads.Count())
+        # Otherwise OpenDSS starts the new buses from whatever was in their memory.
+        engine.YMatrix.SolutionInitialized(False)
         self._solve("with no load")
         index = {name: at for at, name in enumerate(engine.Circuit.AllNodeNames())}
         self._nodes = [index[f"wattgram{number}.1"] for number in range(len(spots))]

@@ -1,6 +1,7 @@
 import csv
 import os
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -95,3 +96,20 @@ def test_a_load_on_a_split_phase_secondary_counts_at_the_primary(tmp_path):
 def test_a_bad_feeder_gets_an_error_that_names_it(tmp_path, text, said):
     with pytest.raises(InputError, match=f"my feeder.dss .*{said}"):
         circuit(tmp_path, text).spots()
+
+
+def test_the_voltages_that_were_in_memory_do_not_spoil_the_first_solution(tmp_path):
+    feeder = circuit(tmp_path, SOURCE + LINE + LOAD + BASES)
+    spots, solution = feeder.spots(), feeder._dss.Solution
+    solve = solution.Solve
+
+    def solve_from_rubbish():
+        matrix = feeder._dss.YMatrix
+        matrix.BuildYMatrixD(2, True)
+        # The real part of the last node's voltage, which is the new transformer's secondary.
+        matrix.VVector()[2 * feeder._dss.Circuit.NumNodes()] = np.nan
+        solve()
+
+    with patch.object(type(solution), "Solve", staticmethod(solve_from_rubbish)):
+        feeder.replace_loads(spots, 50)
+    assert feeder.solve(np.zeros(1), np.zeros(1)).secondary_pu == pytest.approx([1.025], abs=0.001)
