@@ -13,7 +13,7 @@ from types import MappingProxyType
 from homeassistant import bootstrap, config_entries, core, loader
 from homeassistant.components.energy import data, validate
 from homeassistant.components.recorder import get_instance
-from homeassistant.components.recorder.tasks import StatisticsTask
+from homeassistant.components.recorder.tasks import StatisticsTask, SynchronizeTask
 from homeassistant.helpers import recorder
 from homeassistant.setup import async_setup_component
 from homeassistant.util import dt
@@ -50,11 +50,13 @@ async def energy_issues(hass, devices):
     """What the Energy dashboard's settings page would complain of, for each device."""
     instance, now = get_instance(hass), dt.utcnow()
     await hass.async_block_till_done()
-    await instance.async_block_till_done()
     # The recorder would otherwise first compile its statistics in up to five minutes.
     start = now.replace(minute=now.minute // 5 * 5, second=0, microsecond=0)
     instance.queue_task(StatisticsTask(start, False))
-    await instance.async_block_till_done()
+    # `async_block_till_done` would return at once if that task had left the queue, and still ran.
+    compiled = hass.loop.create_future()
+    instance.queue_task(SynchronizeTask(compiled))
+    await compiled
     await (await data.async_get_manager(hass)).async_update({"device_consumption": devices})
     return (await validate.async_validate(hass)).as_dict()["device_consumption"]
 
