@@ -123,8 +123,8 @@ def test_it_writes_within_limits_gives_way_and_relinquishes(tmp_path, monkeypatc
 
                 await ask(gateway, "target", power_kw=10, duration_s=600)
                 await until(lambda: other.holds(ZONE) == pytest.approx(76.82, abs=0.02))
-                assert other.holds(WATER) == pytest.approx(50, abs=0.02)
-                assert other.holds(PRESSURE) == pytest.approx(1, abs=0.005)
+                await until(lambda: other.holds(WATER) == pytest.approx(50, abs=0.02))
+                await until(lambda: other.holds(PRESSURE) == pytest.approx(1, abs=0.005))
 
                 other.change(ZONE, priority=8, value=70)
                 await until(lambda: other.holds(ZONE) is None)
