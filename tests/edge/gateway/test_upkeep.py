@@ -10,6 +10,7 @@ import pytest
 from support.admin_site import admin_site
 from support.console_rig import Rig
 from support.fake_hardware import FakeHardware
+from support.services import until
 from wattgram_edge.field.succession import Predecessor, check_name, inherited
 from wattgram_edge.gateway.board_settings import BoardSettings
 from wattgram_edge.household.devices import Change, Household
@@ -23,11 +24,6 @@ KEY = bytes(range(16))
 
 def id_of(number):
     return bytes([number]) * 8
-
-
-async def until(condition):
-    while not condition():
-        await asyncio.sleep(0.02)
 
 
 class Building:
