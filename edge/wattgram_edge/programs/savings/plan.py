@@ -90,6 +90,10 @@ class Plan:
                 most = rows[slot][level]
         return most
 
+    def highest_cost(self, now: float, within_s: float) -> float:
+        """Of a tank's heat, with the solar that is expected counted in."""
+        return max(self._costs[self._slot(now) : self._slot(now + within_s) + 1])
+
     def price(self, time_s: float) -> float:
         return float(self.prices[self._slot(time_s)])
 

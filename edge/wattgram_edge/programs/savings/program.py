@@ -8,6 +8,7 @@ For a tank, `worth` says what more heat is worth. Gains and losses are shares of
 - A tank whose upper probe fell below 35 °C in the last 28 days waits only for the last hour of a
   dear time, and only to save a half. After a longer wait a bath would run cold.
 - Where the bounds are wider than the band, the band is raised before a dear time.
+- A heat pump starts before it calls only in time to be full for a dearer hour, or on spare solar.
 - A site's tanks together are granted at most 1.5 times their highest demand, or a third of their
   rating.
 
@@ -95,7 +96,7 @@ class Savings:
         if not self._plan:
             return self._pem.hear(now, board)
         self._review(now, board, self._plan)
-        return (self._levers.order(board),)
+        return (self._levers.order(board, extend_s=self._extension_s(board)),)
 
     def tick(self, now: float) -> Outgoing:
         levers = self._levers
@@ -118,6 +119,13 @@ class Savings:
         boards = self._take_due()
         told = levers.guard.resize(now, lambda board: self._size_w(now, board, plan))
         return levers.orders(told + [board for board in boards if self._review(now, board, plan)])
+
+    def _extension_s(self, board: Board) -> int:
+        """A compressor's run often outlasts a packet, whose end would cost it a start."""
+        report, policy = board.report, self._levers.packets.policy
+        runs_on = report.flags & messages.HEAT_PUMP and report.packet and not board.verdict
+        ending = runs_on and policy.recall and report.packet_s < policy.lease_s
+        return _PACKET_S[0] if ending else 0
 
     def _take_due(self) -> list[Board]:
         """The boards to review in this tick, the most urgent first."""
@@ -197,12 +205,21 @@ class Savings:
             return board.calling
         if running:
             return self._gain(now, board, worth, 0.0) / plan.usual > _ENDED
-        if self._gain(now, board, worth, _DELAY_S * turn) / plan.usual > _EARLY:
+        gains = self._gain(now, board, worth, _DELAY_S * turn) / plan.usual > _EARLY
+        if gains and (board.calling or not self._can_be_topped_up_later(now, board, plan)):
             return True
         if not board.calling:
             return False
         idle_s = _IDLE_DELAY_S * turn * (1 - board.urgency / 100)
         return self._gain(now, board, worth, idle_s) / plan.usual > _REFUSED
+
+    def _can_be_topped_up_later(self, now: float, board: Board, plan: Plan) -> bool:
+        """Whether a compressor can spare itself a start, and still be full at no higher cost."""
+        if not board.report.flags & messages.HEAT_PUMP:
+            return False
+        fill_s = 3600 * (board.capacity_wh - board.stored_wh) / (board.size_w or 1)
+        later = plan.highest_cost(now, fill_s + plan.lead_s * (1 + self._turn(board)))
+        return (later - self._cost(board, self._price)) / plan.usual <= _EARLY
 
     def _gain(self, now: float, board: Board, worth: float, delay_s: float) -> float:
         price = self._highest_price(now, delay_s) if self._past else self._price

@@ -9,9 +9,10 @@ import pytest
 from support.reports import asking, idle, running
 from wattgram_edge.programs.battery.rooms import Rooms
 from wattgram_edge.programs.catalogue import ProgramConfig
-from wattgram_edge.programs.forecast.history import METER, Spell
+from wattgram_edge.programs.forecast.history import METER, TANKS, Spell
 from wattgram_edge.programs.forecast.stores import LearnedStores
 from wattgram_edge.programs.packets import PacketPolicy
+from wattgram_edge.programs.savings.plan import Plan
 from wattgram_edge.programs.savings.tariff import Tariff
 from wattgram_edge.programs.savings.worth import worth
 from wattgram_edge.programs.schedule import Target
@@ -193,3 +194,37 @@ def test_a_large_site_ends_its_runs_over_a_few_ticks_and_leaves_none_out():
     ]
     assert 0 < len(recalls[0]) <= 200
     assert set().union(*recalls) == set(tanks)
+
+
+def test_a_plan_that_is_made_again_sees_a_change_of_habits_within_six_hours():
+    site = home(0)
+
+    def most_w(now, demand_kw):
+        week = range(-7 * 24 * HOUR_S, 0, 1800)
+        spells = [Spell(start_s, TANKS, 1800, 4, demand_kw, 0, None) for start_s in week]
+        site.levers.forecaster.history.restore(spells)
+        return Plan(site.levers, now, 0).most_w
+
+    assert most_w(600, 0.3) < most_w(600 + 6 * HOUR_S, 3) / 2
+
+
+PUMP = {"flags": m.HEAT_PUMP | m.NO_TEMPERATURE, "rated_w": 450, "storage_wh_per_c": 150}
+PUMP |= {"temperature_mc": 54_000, "upper_mc": 0}
+
+
+@pytest.mark.parametrize(
+    ("hour", "temperature_mc", "starts"),
+    [(10, 53_000, False), (10, 51_000, True), (16, 53_000, True)],
+)
+def test_a_compressor_starts_early_only_shortly_before_a_dearer_time(hour, temperature_mc, starts):
+    report = asking(**PUMP | {"temperature_mc": temperature_mc})
+    assert (verdict(home(hour, **PUMP), report) == m.GRANT) == starts
+
+
+@pytest.mark.parametrize(
+    ("hour", "left_s", "told"),
+    [(10, 5000, m.NO_VERDICT), (10, 900, m.EXTEND), (18, 900, m.RECALL)],
+)
+def test_a_compressors_run_outlasts_its_packet_unless_the_price_ends_it(hour, left_s, told):
+    report = running(**PUMP | {"flags": PUMP["flags"] | m.ON, "power_w": 450, "packet_s": left_s})
+    assert verdict(home(hour, **PUMP), report) == told
