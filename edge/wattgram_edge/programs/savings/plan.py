@@ -24,6 +24,7 @@ _SUNNY_SHARE = 0.25
 # Tanks together may draw this many times their highest demand, or else this share of their rating.
 _OVER_PEAK, _LEAST_SHARE = 1.5, 1 / 3
 _LEAD_S = 3600.0
+_BUSY_S = 4 * 3600
 # A plan rests on habits, which change over days. Their forecast is most of what it costs to make.
 _FORECAST_S = 6 * 3600.0
 
@@ -43,12 +44,14 @@ class Plan:
         self.usual = float(np.abs(self.prices).mean()) or 1.0
         """The size of a usual price, against which gains are judged."""
         self.most_w = math.inf
-        """What the tanks may draw from the grid together, so that cheap hours make no new peak."""
+        """What the tanks may draw from the grid together, so that they do not all fill at once."""
+        self.refill_w = math.inf
+        """The same after a dear time, while they are in no hurry."""
         self.lead_s = _LEAD_S
         """How early a device may prepare for a dear time. Tanks that take turns need longer."""
         self._last_slot = len(prices) - 1
         self._rows: list[list[float]] = []
-        self._costs: list[float] = []
+        self._costs: list[float] = prices
         surplus_kw = _surplus_kw(levers, now, self.start_s, len(prices))
         self.expects_sun = bool(surplus_kw.any())
         tanks = [b for b in levers.roster if b.capacity_wh and b.kind is Kind.WATER_HEATER]
@@ -63,6 +66,7 @@ class Plan:
             capacity_kwh = sum(map(_room_wh, tanks)) / 1000 / len(tanks)
             most_kw = max(_OVER_PEAK * max(hot_water_kw), _LEAST_SHARE * rated_kw * len(tanks))
             self.most_w = 1000 * most_kw
+            self.refill_w = 1000 * min(most_kw, _thermostats_peak_kw(hot_water_kw, rated_kw))
             hotter_kwh = sum(_room_wh(board) - board.capacity_wh for board in tanks) / 1000
             self.lead_s += 3600 * hotter_kwh / (most_kw or 1.0)
             pumps = sum(bool(board.report.flags & HEAT_PUMP) for board in tanks) / len(tanks)
@@ -100,6 +104,17 @@ class Plan:
     def _slot(self, time_s: float) -> int:
         slot = int((time_s - self.start_s) // SLOT_S)
         return 0 if slot < 0 else slot if slot < self._last_slot else self._last_slot
+
+
+def _thermostats_peak_kw(demand_kw: list[float], rated_kw: float) -> float:
+    """The busiest hours' mean, plus two standard deviations of tanks that run at random.
+
+    Probes see part of a dear time's demand only in the refill after it. The highest single step
+    would therefore rise with our own peak.
+    """
+    steps = _BUSY_S // STEP_S
+    mean_kw = float(np.convolve(demand_kw, np.full(steps, 1 / steps)).max())
+    return mean_kw + 2 * math.sqrt(mean_kw * rated_kw)
 
 
 def _room_wh(board: Board) -> int:

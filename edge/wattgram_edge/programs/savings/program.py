@@ -10,7 +10,7 @@ For a tank, `worth` says what more heat is worth. Gains and losses are shares of
 - Where the bounds are wider than the band, the band is raised before a dear time.
 - A heat pump starts before it calls only in time to be full for a dearer hour, or on spare solar.
 - A site's tanks together are granted at most 1.5 times their highest demand, or a third of their
-  rating.
+  rating. After a dear time, with no other near, they refill at about the peak of thermostats.
 
 Rooms, vehicles and batteries use the market's bids. A battery's output beyond the site's own load
 is valued at the price of export. Where spare solar will refill it and no dearer hour is coming, it
@@ -49,6 +49,8 @@ _MUCH = 0.5
 # Homes on one tariff must not start together. Each device prepares for a dear time a little
 # early, and takes up a lower price up to this late. A tank that is in no hurry takes longest.
 _DELAY_S, _IDLE_DELAY_S = 1200.0, 3 * 3600.0
+# Tanks that take turns are full again within this long of a dear time.
+_REFILL_S = 6 * 3600.0
 # Clouds pass in minutes. Solar is judged by its mean over this long, and no run is shorter.
 _SUN_S = 300.0
 _SUN_SWEEP_S = 30.0
@@ -80,6 +82,8 @@ class Savings:
         self._others: list[Board] = []
         """The devices that are no tanks."""
         self._others_w = 0
+        self._most_w = math.inf
+        """What the tanks may draw from the grid together."""
         self._started_s: dict[Board, float] = {}
         self._phase = levers.rng.random()
 
@@ -112,6 +116,7 @@ class Savings:
             slot_end_s = now + SLOT_S - (now - plan.start_s) % SLOT_S
             self._swept_s, self._sweep_s = now, min(quoted[1], slot_end_s)
             self._outlook, self._waiting = None, {}
+            self._most_w = plan.refill_w if self._refills(now, plan) else plan.most_w
             self._unswept = sorted(levers.roster, key=_URGENCY, reverse=True)
             self._others = [board for board in levers.roster if board.kind is not _WATER_HEATER]
             self._started_s = {b: s for b, s in self._started_s.items() if now - s < _SUN_S}
@@ -146,7 +151,7 @@ class Savings:
     def _renew(self, now: float, price: float) -> Plan:
         levers, plan = self._levers, self._plan
         if plan and price != self._price:
-            self._past = [each for each in self._past if each[0] > now - _IDLE_DELAY_S]
+            self._past = [each for each in self._past if each[0] > now - _REFILL_S]
             self._past.append((now, self._price))
         self._price = price
         quoted = [each for each in levers.schedule.entries if isinstance(each.instruction, Prices)]
@@ -156,6 +161,11 @@ class Savings:
             plan = self._plan = Plan(levers, now, self._export_per_mwh())
             self._quoted, self._planned_for, self._sweep_s = quoted, devices, now
         return plan
+
+    def _refills(self, now: float, plan: Plan) -> bool:
+        """Whether a dear time has lately ended, and there is time to refill before the next."""
+        dear = plan.highest_cost(now, 0) + _EARLY * plan.usual
+        return plan.highest_cost(now, _REFILL_S) <= dear < self._highest_price(now, _REFILL_S)
 
     def _review(self, now: float, board: Board, plan: Plan) -> bool:
         """Switch it if it should be. Return whether there is something to tell it."""
@@ -167,7 +177,7 @@ class Savings:
         if board in levers.packets.requests:
             if not (self._heats if tank else self._bids)(now, board, plan):
                 return moved
-            crowded = tank and not board.charge.must_not_wait and self._is_crowded(board, plan)
+            crowded = tank and not board.charge.must_not_wait and self._is_crowded(board)
             if not crowded and levers.guard.switch(now, board, levers.rng.randint(*_PACKET_S)):
                 self._started_s[board] = now
                 return True
@@ -188,12 +198,12 @@ class Savings:
         board.own_index = 1000 if dearest and self._price - usual > _DEAR * abs(usual) else 0
         return board.own_index != before
 
-    def _is_crowded(self, board: Board, plan: Plan) -> bool:
+    def _is_crowded(self, board: Board) -> bool:
         """Whether the site already draws all that its tanks may. One can always run alone."""
         levers = self._levers
         drawn_w = levers.roster.power_w + levers.packets.granting_w + min(0.0, self._other_w)
         tanks_w = drawn_w - self._others_w
-        return tanks_w > 0 and tanks_w + board.size_w > plan.most_w
+        return tanks_w > 0 and tanks_w + board.size_w > self._most_w
 
     def _heats(self, now: float, board: Board, plan: Plan) -> bool:
         running = bool(board.report.packet)

@@ -141,6 +141,19 @@ def test_a_sites_tanks_do_not_all_fill_at_once():
     assert sum(granted) == 4
 
 
+def test_after_a_peak_a_large_site_refills_more_slowly_than_it_filled_before():
+    def granted(hour):
+        site = home(hour)
+        for now in range(1, HOUR_S, 600):
+            for id in range(200):
+                site.report(now, id, idle(**WARM))
+            site.tick(now + 1)
+        empty = asking(temperature_mc=30_000, upper_mc=50_000)
+        return sum(verdict(site, empty, now + 2, id) == m.GRANT for id in range(200))
+
+    assert 20 < granted(20.7) < 0.7 * granted(15.9)
+
+
 def test_spare_solar_goes_into_the_tank_and_a_passing_cloud_does_not_stop_it():
     site = home(12, Tariff(per_kwh=0.3, export_per_kwh=0.02))
     assert verdict(site, asking(**WARM)) == m.NO_VERDICT
