@@ -27,6 +27,7 @@ from wattgram_edge.programs.recovery import Recovery
 from wattgram_edge.programs.reference import Reference
 from wattgram_edge.programs.roster import Board, Roster
 from wattgram_protocols.link.messages import Signal, Threshold
+from wattgram_protocols.mqtt.group import MAX_OFFERS
 
 _URGENCY = attrgetter("urgency")
 _SET_POINT_URGENCY = 50
@@ -185,13 +186,13 @@ class Guard:
         return resized
 
     def offers(self, now: float) -> list[Board]:
-        """What a coordinator may start here, the most urgent first."""
+        """What a coordinator may start here, the most urgent first, as far as a batch lists it."""
         if not self._lead.bounds(now):
-            return self._packets.grantable(now, self.room_w(now))
+            return self._packets.grantable(now, self.room_w(now), None, MAX_OFFERS)
         self.queued = {board: each for board, each in self.queued.items() if each.until_s > now}
         # What waits here has already been let past a peak event.
         room_w = self.room_w(now) if self._held_kw(now) is None else self.limit_room_w()
-        return self._packets.grantable(now, room_w, self.queued.__contains__)
+        return self._packets.grantable(now, room_w, self.queued.__contains__, MAX_OFFERS)
 
     def release(self, now: float, granted_w: float) -> list[Board]:
         """Start about as much of `offers` as a coordinator has granted."""

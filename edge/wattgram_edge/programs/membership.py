@@ -31,7 +31,7 @@ class Membership:
     def batch(self, now: float, flexibility: Flexibility) -> Batch:
         levers = self._levers
         roster, packets = levers.roster, levers.packets
-        requests = levers.guard.offers(now)[:MAX_OFFERS]
+        requests = levers.guard.offers(now)
         recallable = packets.recallable(now)[:MAX_OFFERS]
         self._joined_s = min(self._joined_s, now + packets.policy.lease_s)
         joining = not roster.boards or (bool(roster.unheard_w) and now < self._joined_s)

@@ -123,13 +123,20 @@ class Packets:
         self._discharging.pop(board, None)
 
     def grantable(
-        self, now: float, room_w: float, only: Callable[[Board], bool] | None = None
+        self,
+        now: float,
+        room_w: float,
+        only: Callable[[Board], bool] | None = None,
+        most: int | None = None,
     ) -> list[Board]:
         """What would raise the power and fits in `room_w` together, most urgent first.
 
-        That is each standing request to consume, and each discharge that can be recalled.
+        That is each standing request to consume, and each discharge that can be recalled. The list
+        ends at `most` boards.
         """
-        offers = [board for board in self.requests if not board.discharges]
+        offers = list(self.requests)
+        if self._has_batteries:
+            offers = [board for board in offers if not board.discharges]
         if self._discharging and self.policy.recall:
             offers += [board for board in self._discharging if board.free_s <= now]
         fitting = []
@@ -137,6 +144,8 @@ class Packets:
             if (size_w := board.size_w) <= room_w:
                 room_w -= size_w
                 fitting.append(board)
+                if len(fitting) == most:
+                    break
         return fitting
 
     def recallable(self, now: float, for_limit: bool = False) -> list[Board]:

@@ -38,6 +38,8 @@ TICK_S = 0.25
 _TOLD_PER_TICK = 250
 _SLOW_TICK_S = 2.0
 _OTHER_LOAD_S = 1800.0
+# A coordinator only shows a site's flexibility, so a large site counts it for a batch this seldom.
+_COUNT_EVERY_S = 15.0
 
 
 class Site:
@@ -80,6 +82,7 @@ class Site:
         self._slow_s = -math.inf
         self._metered_s = math.inf
         self._counted: Flexibility | None = None
+        self._count_s = -math.inf
 
     @property
     def largest_kw(self) -> float:
@@ -175,9 +178,8 @@ class Site:
         """Return a batch for the coordinator if one is due. Call after `tick` and `share`."""
         if now < self._membership.exchange.due_s:
             return None
-        # The coordinator only shows this, so a large site counts it once a slow tick.
-        if self._counted is None or not self.roster.is_large:
-            self._counted = self.flexibility(now)
+        if self._counted is None or not self.roster.is_large or now >= self._count_s:
+            self._counted, self._count_s = self.flexibility(now), now + _COUNT_EVERY_S
         return self._membership.batch(now, self._counted)
 
     def share(self, now: float, share: Share) -> Outgoing:
@@ -251,7 +253,6 @@ class Site:
     def _slow_tick(self, now: float) -> None:
         levers, roster = self.levers, self.roster
         self._slow_s = now + _SLOW_TICK_S
-        self._counted = None
         self._posting.renew(now, levers.tariff, levers.fetched)
         for board in roster.silent_since(now - self._lease_s):
             self.remove(board.id)
