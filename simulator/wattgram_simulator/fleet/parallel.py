@@ -20,6 +20,7 @@ __all__ = ["count_progress", "on_cluster", "run_all"]
 _T = TypeVar("_T")
 _LAYOUT = "{l_bar}{bar}| {elapsed} so far, {remaining} to go"
 _CONNECT_S = 10
+_THREADS = "OPENBLAS_NUM_THREADS"
 
 _cluster: ContextVar[Any] = ContextVar("cluster", default=None)
 _in_job = ContextVar("in_job", default=False)
@@ -72,12 +73,24 @@ def run_all(jobs: Sequence[Callable[[], _T]], simulated_s: float | None, label: 
         return list(client.gather(futures))
     context = multiprocessing.get_context("spawn")
     progress = context.Value("d", 0.0)
-    # Workers inherit this. Each has one core, where more threads for its matrices would only spin.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with context.Pool(min(len(jobs), os.cpu_count() or 1), _start_worker, (progress,)) as pool:
+    with _one_thread_each():
+        pool = context.Pool(min(len(jobs), os.cpu_count() or 1), _start_worker, (progress,))
+    with pool:
         results = [pool.apply_async(_call, (job,)) for job in jobs]
         _wait([result.ready for result in results], label, simulated_s, progress)
         return [result.get() for result in results]
+
+
+@contextmanager
+def _one_thread_each() -> Iterator[None]:
+    """For processes started meanwhile. Each has one core, where more threads would only spin."""
+    chosen = _THREADS in os.environ
+    os.environ.setdefault(_THREADS, "1")
+    try:
+        yield
+    finally:
+        if not chosen:
+            del os.environ[_THREADS]
 
 
 def _wait(
