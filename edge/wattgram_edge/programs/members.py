@@ -61,6 +61,7 @@ class Sums:
     more_kwh: float = 0.0
     largest_kw: float = 0.0
     """The highest, and not a sum."""
+    heat_pumps: int = 0
 
 
 class Members:
@@ -104,6 +105,7 @@ class Members:
         for member in self.heard.values():
             batch = member.batch
             sums.devices += batch.devices
+            sums.heat_pumps += batch.heat_pumps
             sums.power_kw += batch.power_kw
             sums.opted_out_kw += batch.opted_out_kw
             sums.doubtful_kw += batch.doubtful_kw
@@ -153,6 +155,8 @@ class Members:
         if now < self._first_heard_s + (HEARD_S if described else _DESCRIBED_S):
             return None
         totals = self.totals()
+        if not totals.devices:
+            return None
         lack_kwh = totals.capacity_kwh - totals.stored_kwh
-        fleet = Fleet(self.forecast(now, self.heard), totals.devices, totals.capacity_kwh, lack_kwh)
-        return fleet if totals.devices else None
+        forecast, slow_share = self.forecast(now, self.heard), totals.heat_pumps / totals.devices
+        return Fleet(forecast, totals.devices, totals.capacity_kwh, lack_kwh, slow_share)

@@ -67,6 +67,7 @@ class Membership:
             more_kwh=roster.more_wh / 1000,
             largest_kw=roster.largest_w / 1000,
             spared_kw=self._spared_kw,
+            heat_pumps=roster.heat_pumps,
             holds=self._receiver.holds,
         )
 

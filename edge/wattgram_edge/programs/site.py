@@ -11,6 +11,7 @@ from random import Random
 from wattgram_edge.programs.battery.learner import Learner
 from wattgram_edge.programs.catalogue import POLICY, PROGRAMS, ProgramConfig
 from wattgram_edge.programs.commissioning import Commissioning
+from wattgram_edge.programs.exchange import BATCH_EVERY_S
 from wattgram_edge.programs.filling import Filling
 from wattgram_edge.programs.forecast.series import total
 from wattgram_edge.programs.frequency.reserve import ReservePolicy
@@ -38,8 +39,6 @@ TICK_S = 0.25
 _TOLD_PER_TICK = 250
 _SLOW_TICK_S = 2.0
 _OTHER_LOAD_S = 1800.0
-# A coordinator only shows a site's flexibility, so a large site counts it for a batch this seldom.
-_COUNT_EVERY_S = 15.0
 
 
 class Site:
@@ -178,8 +177,9 @@ class Site:
         """Return a batch for the coordinator if one is due. Call after `tick` and `share`."""
         if now < self._membership.exchange.due_s:
             return None
+        # The coordinator only shows this, so a large site counts it no oftener than a quiet one.
         if self._counted is None or not self.roster.is_large or now >= self._count_s:
-            self._counted, self._count_s = self.flexibility(now), now + _COUNT_EVERY_S
+            self._counted, self._count_s = self.flexibility(now), now + BATCH_EVERY_S
         return self._membership.batch(now, self._counted)
 
     def share(self, now: float, share: Share) -> Outgoing:

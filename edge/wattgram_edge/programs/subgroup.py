@@ -80,6 +80,7 @@ class Subgroup:
             more_kwh=totals.more_kwh,
             largest_kw=totals.largest_kw,
             spared_kw=group.spared_kw(),
+            heat_pumps=totals.heat_pumps,
             holds=self._receiver.holds,
         )
 

@@ -69,6 +69,8 @@ class Batch:
     """The ratings of the tanks that never wait."""
     holds: tuple[int, ...] | None = None
     """The keys of the instructions passed to it. None from a release that takes none."""
+    heat_pumps: int = 0
+    """How many of the devices are heat-pump water heaters, which are too slow for regulation."""
 
     @property
     def demand_kw(self) -> float:

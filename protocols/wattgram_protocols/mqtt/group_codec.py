@@ -42,7 +42,7 @@ def decode_batch(payload: bytes) -> Batch | None:
         sizes += map(abs, battery.rooms_up_by_duty_kwh + battery.rooms_down_by_duty_kwh)
         sizes += (abs(value) for value in vars(battery).values() if not isinstance(value, tuple))
     sound = _in_range(sizes) and all(0 <= urgency <= 100 for _, urgency in offers)
-    sound &= len(batch.holds or ()) <= MAX_PASSED
+    sound &= len(batch.holds or ()) <= MAX_PASSED and 0 <= batch.heat_pumps <= batch.devices
     return batch if sound else None
 
 

@@ -7,10 +7,12 @@ import pytest
 
 from support import reports
 from support.brief import brief
+from wattgram_edge.programs.members import Members
 from wattgram_edge.programs.packets import PacketPolicy
 from wattgram_edge.programs.schedule import Limit, Response
 from wattgram_edge.programs.site import Site
 from wattgram_protocols.link import messages as m
+from wattgram_protocols.mqtt.group_codec import decode_batch, encode_batch
 
 HOUR_S = 3600
 HEAT_PUMP = m.HEAT_PUMP | m.NO_TEMPERATURE
@@ -45,6 +47,16 @@ def test_it_is_not_sold_as_frequency_response(flags, armed):
     assert bool(site.reserve.under.levels) == armed
     battery = site.learner.battery(30)
     assert battery.unarmed_kw == (0 if armed else battery.down_kw)
+
+
+def test_a_coordinator_counts_the_heat_pumps_behind_its_gateways():
+    members = Members()
+    for name, boards in enumerate(([heat_pump(0.9)] * 3, [reports.idle()])):
+        site = Site(PacketPolicy())
+        for id, report in enumerate(boards):
+            site.report(0, id, report)
+        members.hear(0, name, decode_batch(encode_batch(site.batch(0))))
+    assert members.survey(60).slow_share == 0.75
 
 
 @pytest.mark.slow
