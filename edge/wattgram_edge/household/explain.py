@@ -17,6 +17,7 @@ from wattgram_edge.service.clock import Now
 from wattgram_protocols.link import messages
 
 _DAY_S = 86_400
+_NOTICED_C = 0.2
 _AS_THERMOSTAT = (messages.THERMOSTAT, messages.OPTED_OUT, messages.SATISFIED)
 _BY_RELAY = (messages.SHED, messages.ABSORBING, messages.LOW_FREQUENCY)
 
@@ -88,6 +89,19 @@ class Explanation:
     def next_step(self, device: Device, board: Board | None) -> str:
         if board is None:
             return "If it has power, it carries on by itself with its last settings."
+        return f"{self._step(device, board)} {self._moved(device, board)}".strip()
+
+    def _moved(self, device: Device, board: Board) -> str:
+        """Why a room is away from its set point, if that is for the price."""
+        shift_c = board.report.shift_mc / 1000
+        by_price = self._by_price and board.own_index and not self._in_event
+        if not by_price or board.kind is not Kind.ROOM or abs(shift_c) < _NOTICED_C:
+            return ""
+        side = "cooler" if (shift_c > 0) == device.cools else "warmer"
+        why = "before the price rises" if shift_c > 0 else "to use less in the dear hours"
+        return f"For now the room is kept {abs(shift_c):.1f} °C {side}, {why}."
+
+    def _step(self, device: Device, board: Board) -> str:
         if not board.kind.is_thermal:
             return ""
         report, settings = board.report, device.settings
@@ -122,7 +136,7 @@ class Explanation:
                 return f"{runs} again when the grid is steady, or sooner if {need}."
             case messages.LOCKED if not device.on:
                 return f"May start again at {self._clock(report.lock_s)}."
-            case messages.WAITING:
+            case messages.WAITING if tank or self.holds_back or not self._by_price:
                 return f"{runs} {self._awaited(device)}, or sooner if {need}."
             case messages.HYGIENE:
                 return "Holds the tank at 60 °C against Legionella, then goes back to normal."

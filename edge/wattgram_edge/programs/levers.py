@@ -169,10 +169,11 @@ class Levers:
         if self.index is None:
             return board.index
         index = self.index or board.own_index
-        if index or not board.report.less_mc or board.kind is not Kind.ROOM:
+        if self.index or not board.report.less_mc or board.kind is not Kind.ROOM:
             return index
         left = board.key in self.guard.leavers.free
-        return 0 if left else self.recovery.shedding.room_index(board.heard_s)
+        by_event = 0 if left else self.recovery.shedding.room_index(board.heard_s)
+        return max(index, by_event) if by_event else index
 
     def _runs_until_full(self, board: Board) -> bool:
         """A thermostat would not stop when the packet ends. But others get their turn."""

@@ -48,6 +48,16 @@ def test_a_tank_that_waits_names_what_it_waits_for():
     assert "are helping" in rules["Frequency relay"] and "grid is steady" in step
 
 
+def test_a_room_says_how_far_the_price_has_moved_it():
+    room = {"low_mc": 19_000, "set_mc": 19_500, "high_mc": 20_000, "temperature_mc": 19_600}
+    report = idle(**room, shift_mc=-500, less_mc=1500, more_mc=1500)
+    assert explained(report, tariff=TARIFF)[1] == (
+        "Heats when its thermostat calls."
+        " For now the room is kept 0.5 °C cooler, to use less in the dear hours."
+    )
+    assert "kept" not in explained(report)[1]
+
+
 def test_with_nothing_in_force_it_says_so_and_when_the_tank_is_full():
     rules, step = explained(running(temperature_mc=45_000))
     assert list(rules) == ["Thermostat"] and step.startswith("Full at about 16:55")

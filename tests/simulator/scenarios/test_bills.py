@@ -65,6 +65,16 @@ def test_one_home_takes_more_of_its_solar_than_a_thermostat_does(tmp_path):
     assert summary["starts_per_device_hour"] * 24 < 30
 
 
+@pytest.mark.slow
+def test_rooms_with_room_in_their_bounds_save_without_more_starts(tmp_path):
+    rooms = {"heaters.share": 0, "homes.share": 1, "homes.band_c": 1.5}
+    rooms |= {"homes.low_c": 22, "homes.high_c": 26}
+    summary, _ = simulate(tmp_path, devices=8, days=1, **rooms)
+    assert summary["saving_fraction"] > 0.025 and summary["outside_comfort_fraction"] == 0
+    plain = summary["thermostat"]
+    assert summary["starts_per_device_hour"] <= 1.05 * plain["starts_per_device_hour"]
+
+
 def test_less_than_a_day_of_prices_is_refused(tmp_path, capsys):
     (file := tmp_path / "p.csv").write_text(
         "time,EUR/MWh\n2030-01-01T00:00Z,1\n2030-01-01T01:00Z,2\n"

@@ -49,11 +49,17 @@ def premium(board: Board, price: float, outlook: Outlook, reserve: float) -> flo
     return _battery_offer(empty - edge, price, outlook, reserve) - edge
 
 
+def dearness(price: float, outlook: Outlook) -> float:
+    """Of a price beside those of the next hours, from -1 to 1."""
+    if price < min(0.0, outlook.soon / 2):
+        return -1.0
+    return max(-1.0, min(1.0, 4 * _above(price, outlook.soon)))
+
+
 def _thermal_bid(empty: float, price: float, outlook: Outlook, reserve: float) -> float:
     """It fills up before dearer hours, and coasts before cheaper ones."""
-    dearness = -1.0 if price < min(0.0, outlook.soon / 2) else 4 * _above(price, outlook.soon)
     width = _EMPTY_WHEN_DEAR - _EMPTY_WHEN_CHEAP
-    fill = max(reserve, min(1.0, (1 - dearness) / 2))
+    fill = max(reserve, (1 - dearness(price, outlook)) / 2)
     return empty - (_EMPTY_WHEN_DEAR - width * fill)
 
 

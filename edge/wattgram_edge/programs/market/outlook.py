@@ -38,7 +38,6 @@ class Outlook:
         self._sorted: dict[int, list[float]] = {}
         self.soon = fmean(self._ahead[:_SOON])
         """The mean of the next three hours."""
-        self.is_flat = min(self._ahead[:_SOON]) == max(self._ahead[:_SOON])
 
     def near(self, time_s: float) -> float:
         """The price at a time within half an hour."""

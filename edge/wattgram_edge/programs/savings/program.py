@@ -12,9 +12,12 @@ For a tank, `worth` says what more heat is worth. Gains and losses are shares of
 - A site's tanks together are granted at most 1.5 times their highest demand, or a third of their
   rating. After a dear time, with no other near, they refill at about the peak of thermostats.
 
-Rooms, vehicles and batteries use the market's bids. A battery's output beyond the site's own load
-is valued at the price of export. Where spare solar will refill it and no dearer hour is coming, it
-discharges whenever the site can use more than half of its power.
+A room runs as a thermostat, in a band that `rooms` moves. It uses the market's bids on spare solar,
+and in the hour before a dear time if its band cannot move.
+
+Vehicles and batteries use those bids. A battery's output beyond the site's own load is valued at
+the price of export. Where spare solar will refill it and no dearer hour is coming, it discharges
+whenever the site can use more than half of its power.
 """
 
 import math
@@ -27,6 +30,7 @@ from wattgram_edge.programs.levers import Levers, Message, Outgoing
 from wattgram_edge.programs.market import bids
 from wattgram_edge.programs.market.outlook import Outlook, quote
 from wattgram_edge.programs.pem import Pem
+from wattgram_edge.programs.savings import rooms
 from wattgram_edge.programs.savings.plan import Plan
 from wattgram_edge.programs.savings.tariff import SLOT_S
 from wattgram_edge.programs.schedule import Entry, Prices
@@ -56,9 +60,6 @@ _SUN_S = 300.0
 _SUN_SWEEP_S = 30.0
 # What is left of a kWh after a battery's losses and wear.
 _KEPT = 0.7
-
-# A block is for the dearest quarter of the coming day, at this share or more above the median.
-_DEAREST, _DEAR = 0.75, 0.25
 
 
 class Savings:
@@ -171,9 +172,10 @@ class Savings:
         """Switch it if it should be. Return whether there is something to tell it."""
         levers, report = self._levers, board.report
         tank = kind_of(report) is _WATER_HEATER
-        moved = bool(tank and report.more_mc and self._place_band(now, board, plan))
-        if report.flags & messages.SG_READY:
-            moved = self._advise(now, board)
+        if tank:
+            moved = bool(report.more_mc and self._place_band(now, board, plan))
+        else:
+            moved = self._move_room(now, board)
         if board in levers.packets.requests:
             if not (self._heats if tank else self._bids)(now, board, plan):
                 return moved
@@ -190,13 +192,20 @@ class Savings:
         goes_on = (self._heats if tank else self._bids)(now, board, plan)
         return (not goes_on and levers.guard.switch(now, board)) or moved
 
-    def _advise(self, now: float, board: Board) -> bool:
-        """Block an SG Ready heat pump while the price is dear. Return whether that has changed."""
-        outlook = self._outlook = self._outlook or Outlook(self._levers.schedule, now, self._price)
-        usual, before = outlook.quantile(0.5), board.own_index
-        dearest = self._price >= outlook.quantile(_DEAREST)
-        board.own_index = 1000 if dearest and self._price - usual > _DEAR * abs(usual) else 0
+    def _move_room(self, now: float, board: Board) -> bool:
+        """Return whether its band has moved. It stores nothing extra while a limit binds."""
+        before, price = board.own_index, self._price
+        if board.report.flags & messages.SG_READY:
+            board.own_index = rooms.block_index(price, self._look_ahead(now))
+        elif rooms.can_move(board):
+            past = [(now - end_s, old_price) for end_s, old_price in self._past]
+            index = rooms.band_index(board, price, self._look_ahead(now), past)
+            board.own_index = max(0, index) if self._levers.guard.at_limit else index
         return board.own_index != before
+
+    def _look_ahead(self, now: float) -> Outlook:
+        self._outlook = self._outlook or Outlook(self._levers.schedule, now, self._price)
+        return self._outlook
 
     def _is_crowded(self, board: Board) -> bool:
         """Whether the site already draws all that its tanks may. One can always run alone."""
@@ -244,10 +253,8 @@ class Savings:
         return bool(wait_s) and cost - first > much >= first - second
 
     def _bids(self, now: float, board: Board, plan: Plan) -> bool:
-        """Rooms, vehicles and batteries buy as they would in a market with room to spare."""
-        if self._outlook is None:
-            self._outlook = Outlook(self._levers.schedule, now, self._price)
-        outlook = self._outlook
+        """Whether a device that is no tank should run. It bids as in a market with room."""
+        outlook = self._look_ahead(now)
         price = self._cost(board, self._highest_price(now, _DELAY_S * self._turn(board)))
         if board.discharges:
             # What it gives beyond the site's own load earns only the price of export.
@@ -258,7 +265,8 @@ class Savings:
             refilled = plan.expects_sun and self._price >= outlook.quantile(1.0)
             spent = refilled and share > 0.5 and self._export_per_mwh() < _KEPT * self._price
             return spent or bids.premium(board, price, outlook, 0.0) < 0
-        if board.kind.is_thermal and price == self._price and outlook.is_flat:
+        as_thermostat = board.kind.is_thermal and price >= self._price
+        if as_thermostat and not rooms.tops_up(now, board, plan, self._turn(board)):
             return board.calling
         return bids.premium(board, price, outlook, 0.0) >= 0
 
