@@ -6,7 +6,8 @@ For a tank, `worth` says what more heat is worth. Gains and losses are shares of
   thermostat. Otherwise it heats if that gains a twentieth.
 - A run lasts at least 5 minutes, and ends when the tank is full or waiting saves a tenth.
 - A tank whose upper probe fell below 35 °C in the last 28 days waits only for the last hour of a
-  dear time, and only to save a half. After a longer wait a bath would run cold.
+  dear time, and only to save a half. After a longer wait a bath would run cold. That does not
+  hold while it is stored hotter by at least a shower's heat.
 - Where the bounds are wider than the band, the band is raised before a dear time.
 - A heat pump starts before it calls only in time to be full for a dearer hour, or on spare solar.
 - A site's tanks together are granted at most 1.5 times their highest demand, or a third of their
@@ -32,6 +33,7 @@ from wattgram_edge.programs.market.outlook import Outlook, quote
 from wattgram_edge.programs.pem import Pem
 from wattgram_edge.programs.savings import rooms
 from wattgram_edge.programs.savings.plan import Plan
+from wattgram_edge.programs.savings.worth import BURST_KWH
 from wattgram_edge.programs.savings.tariff import SLOT_S
 from wattgram_edge.programs.schedule import Entry, Prices
 from wattgram_protocols.link import messages
@@ -83,6 +85,7 @@ class Savings:
         self._others: list[Board] = []
         """The devices that are no tanks."""
         self._others_w = 0
+        self._bands = rooms.Bands()
         self._most_w = math.inf
         """What the tanks may draw from the grid together."""
         self._started_s: dict[Board, float] = {}
@@ -120,6 +123,7 @@ class Savings:
             self._most_w = plan.refill_w if self._refills(now, plan) else plan.most_w
             self._unswept = sorted(levers.roster, key=_URGENCY, reverse=True)
             self._others = [board for board in levers.roster if board.kind is not _WATER_HEATER]
+            self._bands.keep_only(self._others)
             self._started_s = {b: s for b, s in self._started_s.items() if now - s < _SUN_S}
         self._others_w = sum(max(0, board.report.power_w) for board in self._others)
         boards = self._take_due()
@@ -145,7 +149,7 @@ class Savings:
 
     def _stand_down(self) -> None:
         if self._plan:
-            self._plan = None
+            self._plan, self._bands = None, rooms.Bands()
             for board in self._levers.roster:
                 board.own_index = 0
 
@@ -198,8 +202,7 @@ class Savings:
         if board.report.flags & messages.SG_READY:
             board.own_index = rooms.block_index(price, self._look_ahead(now))
         elif rooms.can_move(board):
-            past = [(now - end_s, old_price) for end_s, old_price in self._past]
-            index = rooms.band_index(board, price, self._look_ahead(now), past)
+            index = self._bands.index(now, board, price, self._look_ahead(now))
             board.own_index = max(0, index) if self._levers.guard.at_limit else index
         return board.own_index != before
 
@@ -216,7 +219,7 @@ class Savings:
 
     def _heats(self, now: float, board: Board, plan: Plan) -> bool:
         running = bool(board.report.packet)
-        if (board.calling or running) and board.charge.must_not_wait:
+        if (board.calling or running) and _must_not_wait(board):
             return not self._is_worth_a_short_wait(now, board, plan)
         turn = self._turn(board)
         worth = plan.worth(board, now, turn)
@@ -319,3 +322,11 @@ class Savings:
     def _export_per_mwh(self) -> float:
         tariff = self._levers.tariff
         return 1000 * tariff.export_per_kwh if tariff else 0.0
+
+
+def _must_not_wait(board: Board) -> bool:
+    report, charge = board.report, board.charge
+    if charge.needy or not charge.must_not_wait:
+        return charge.needy
+    hotter_mc = report.upper_mc - (report.high_mc - report.shift_mc)
+    return bool(hotter_mc * report.storage_wh_per_c < 1e6 * BURST_KWH)

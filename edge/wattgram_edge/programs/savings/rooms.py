@@ -15,9 +15,9 @@ from wattgram_edge.programs.savings.plan import Plan
 __all__: list[str] = []
 
 _MOST_INDEX = 500
-# After a dear time the band takes this long to come back, so that rooms do not all start together.
-_RETURN_S = 3600.0
-# It moves towards more energy only while the air is this share of the band from opting out.
+# Going that far towards more energy takes this long, so that rooms do not all start together.
+_RISE_S = 3600.0
+# And it moves that way only while the air is this share of the band from opting out.
 _CLEAR = 0.25
 # Keeping a room near one end of its band shortens its cycles, so that lasts at most this long.
 _TOP_UP_S = 3600.0
@@ -30,18 +30,27 @@ def can_move(board: Board) -> bool:
     return bool(board.report.less_mc or board.report.more_mc) and board.kind is Kind.ROOM
 
 
-def band_index(
-    board: Board, price: float, outlook: Outlook, past: Iterable[tuple[float, float]]
-) -> int:
-    """The ramping index. `past` has the seconds since each recent price ended, and that price."""
-    share = dearness(price, outlook)
-    for age_s, old_price in past:
-        if age_s < _RETURN_S and old_price > price:
-            share += (1 - age_s / _RETURN_S) * max(0.0, dearness(old_price, outlook) - share)
-    report = board.report
-    spare_mc = max(0.0, board.level - _CLEAR) * (report.high_mc - report.low_mc)
-    least = board.index - round(1000 * spare_mc / max(report.less_mc, report.more_mc))
-    return max(round(_MOST_INDEX * share), least)
+class Bands:
+    """Each room's ramping index. After a restart it goes on from where its board has it."""
+
+    def __init__(self) -> None:
+        self._placed: dict[Board, tuple[float, float]] = {}
+        """The index, and when it was set."""
+
+    def keep_only(self, boards: Iterable[Board]) -> None:
+        self._placed = {board: self._placed[board] for board in boards if board in self._placed}
+
+    def index(self, now: float, board: Board, price: float, outlook: Outlook) -> int:
+        report = board.report
+        last, last_s = self._placed.get(board, (board.index, now))
+        spare_mc = max(0.0, board.level - _CLEAR) * (report.high_mc - report.low_mc)
+        index = max(
+            _MOST_INDEX * dearness(price, outlook),
+            last - _MOST_INDEX * (now - last_s) / _RISE_S,
+            board.index - 1000 * spare_mc / max(report.less_mc, report.more_mc),
+        )
+        self._placed[board] = index, now
+        return round(index)
 
 
 def tops_up(now: float, board: Board, plan: Plan, turn: float) -> bool:

@@ -13,9 +13,9 @@ from wattgram_edge.programs.forecast.typical import Floats
 from wattgram_edge.programs.savings.tariff import SLOT_S
 
 LEVELS = 24
+BURST_KWH = 1.5
+"""The mean heat of one use of hot water: a shower of about 35 L, warmed by 37 °C."""
 
-# The mean heat of one use of hot water: a shower of about 35 L, warmed by 37 °C.
-_BURST_KWH = 1.5
 # The heat that a compressor gives for each kWh.
 _COP = 3.5
 _SLOT_H = SLOT_S / 3600
@@ -36,7 +36,7 @@ def worth(
     One without it opts out as soon as a thermostat would start, so running low is no risk to it.
     `heat_pumps` is the share that have a compressor. All energies are of electricity.
     """
-    burst_kwh = _BURST_KWH * (1 - heat_pumps + heat_pumps / _COP)
+    burst_kwh = BURST_KWH * (1 - heat_pumps + heat_pumps / _COP)
     held_kwh = np.linspace(0, capacity_kwh, LEVELS + 1)
     # The chance that a burst takes the tank from one level to another, and that it empties it.
     kept = burst_kwh / (burst_kwh + held_kwh[1])
@@ -49,7 +49,7 @@ def worth(
     refill_slots = math.ceil(refill_kwh / (rated_kw * _SLOT_H))
     # Running low risks a cold shower. That is counted as paying a usual price once more,
     # for the whole of a burst's heat: a heat pump that runs low falls back on its elements.
-    risk = at_risk * _BURST_KWH * float(np.abs(prices).mean())
+    risk = at_risk * BURST_KWH * float(np.abs(prices).mean())
 
     count, last_price = len(prices), float(np.quantile(prices, 0.25))
     padded = np.append(prices, np.full(refill_slots, last_price))

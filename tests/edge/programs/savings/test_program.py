@@ -95,6 +95,14 @@ def test_such_a_household_waits_only_for_the_last_hour_of_a_peak(hour, waits):
     assert (verdict(site, asking(**SHOWERED)) != m.GRANT) == waits
 
 
+@pytest.mark.parametrize(("upper_mc", "waits"), [(64_000, True), (58_000, False)])
+def test_such_a_household_waits_through_a_peak_while_its_tank_is_stored_hotter(upper_mc, waits):
+    site = home(18)
+    site.report(1, "tank", idle(temperature_mc=16_000, upper_mc=30_000))
+    told = verdict(site, asking(temperature_mc=40_000, upper_mc=upper_mc, more_mc=10_000), 2)
+    assert (told != m.GRANT) == waits
+
+
 def test_a_nearly_empty_tank_is_worth_the_whole_refill_that_an_opt_out_would_buy():
     prices, demand_kw = np.repeat([100.0, 130, 100], [8, 16, 40]), np.full(64, 0.6)
     assert worth(prices, demand_kw, 6, 4.5, at_risk=0)[7, 0] > 130

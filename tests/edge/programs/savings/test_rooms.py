@@ -26,7 +26,9 @@ def room(temperature_c, shift_mc=0, reach_mc=1500):
 
 
 def home(hour, limit_kw=None):
-    site = Site(PacketPolicy(), limit_kw, Random(0), None, ProgramConfig(name="savings"))
+    site = Site(
+        PacketPolicy(heartbeat_s=600), limit_kw, Random(0), None, ProgramConfig(name="savings")
+    )
     site.levers.tariff = Tariff(per_kwh=0.1, periods=[PEAK])
     site.set_clock(0, hour * HOUR_S, UTC)
     return site
@@ -39,27 +41,32 @@ def order(site, report, now=0):
     return site.report(now + 1, "room", report)[0]
 
 
-@pytest.mark.parametrize(("hour", "index"), [(10, 0), (16, -500), (20.5, 500)])
-def test_the_band_goes_half_way_up_before_a_peak_and_half_way_down_in_it(hour, index):
-    assert order(home(hour), idle(**room(20.5))).index == index
+def indexes(site, report, times_s=(0, 1800)):
+    return [order(site, report, now).index for now in times_s]
+
+
+@pytest.mark.parametrize(
+    ("hour", "expected"), [(10, [0, 0, 0]), (15.25, [0, -250, -500]), (19.5, [400, 500, 500])]
+)
+def test_the_band_rises_slowly_before_a_peak_and_falls_half_way_to_the_bound_in_it(hour, expected):
+    times_s = (0, 1800, 3600)
+    assert indexes(home(hour), idle(**room(20.5)), times_s) == pytest.approx(expected, abs=1)
 
 
 def test_the_band_never_runs_so_far_ahead_of_the_air_that_the_board_opts_out():
-    assert order(home(16), idle(**room(19.6))).index == 0
-    assert order(home(16), idle(**room(19.9))).index == -100
+    assert indexes(home(16), idle(**room(19.6))) == [0, 0]
+    assert indexes(home(16), idle(**room(19.9))) == [0, -100]
 
 
-def test_after_a_peak_the_band_takes_an_hour_to_come_back():
-    site, report = home(20.9), idle(**room(20.5, shift_mc=-750))
-    indexes = [order(site, report, now).index for now in (0, 400, 2200, 4100)]
-    assert indexes[1:] == [500, 250, 0]
+def test_after_a_peak_the_band_comes_back_slowly_also_under_a_gateway_that_has_just_started():
+    assert indexes(home(21.1), idle(**room(20.5, shift_mc=-750))) == [500, 250]
 
 
 def test_nothing_is_stored_during_a_peak_event_or_at_a_limit():
     site = home(16)
     site.schedule.add("event", Shed(1.0), 0, HOUR_S)
-    assert order(site, idle(**room(20.5))).index == 500
-    assert order(home(16, limit_kw=1), idle(**room(20.5))).index == 0
+    assert indexes(site, idle(**room(20.5))) == [500, 500]
+    assert indexes(home(16, limit_kw=1), idle(**room(20.5))) == [0, 0]
 
 
 @pytest.mark.parametrize(
