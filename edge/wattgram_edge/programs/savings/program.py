@@ -33,8 +33,8 @@ from wattgram_edge.programs.market.outlook import Outlook, quote
 from wattgram_edge.programs.pem import Pem
 from wattgram_edge.programs.savings import rooms
 from wattgram_edge.programs.savings.plan import Plan
-from wattgram_edge.programs.savings.worth import BURST_KWH
 from wattgram_edge.programs.savings.tariff import SLOT_S
+from wattgram_edge.programs.savings.worth import BURST_KWH
 from wattgram_edge.programs.schedule import Entry, Prices
 from wattgram_protocols.link import messages
 
@@ -183,7 +183,8 @@ class Savings:
         if board in levers.packets.requests:
             if not (self._heats if tank else self._bids)(now, board, plan):
                 return moved
-            crowded = tank and not board.charge.must_not_wait and self._is_crowded(board)
+            spared = board.calling and _must_not_wait(board)
+            crowded = tank and not spared and self._is_crowded(board)
             if not crowded and levers.guard.switch(now, board, levers.rng.randint(*_PACKET_S)):
                 self._started_s[board] = now
                 return True

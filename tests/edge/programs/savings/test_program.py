@@ -149,6 +149,17 @@ def test_a_sites_tanks_do_not_all_fill_at_once():
     assert sum(granted) == 4
 
 
+@pytest.mark.parametrize(("tank", "granted"), [(WARM, 4), (SHOWERED, 11)])
+def test_tanks_that_have_been_outrun_take_turns_too_unless_they_call(tank, granted):
+    site = home(16.8)
+    for id in range(11):
+        site.report(1, id, idle(**WARM))
+        site.report(1, id, idle(temperature_mc=16_000, upper_mc=30_000))
+        site.report(2, id, idle(reason=m.SATISFIED, temperature_mc=55_000, upper_mc=55_000))
+    site.tick(2)
+    assert sum(verdict(site, asking(**tank), 3, id) == m.GRANT for id in range(11)) == granted
+
+
 def test_after_a_peak_a_large_site_refills_more_slowly_than_it_filled_before():
     def granted(hour):
         site = home(hour)
