@@ -26,7 +26,7 @@ _BY_PACKAGE = {
     " reporter safety stillness timer trigger upper",
     "wattgram_edge.programs": "baseline battery.learner battery.track board charge declarations"
     " doubt exchange forecast.history guard levers packets pem recovery reference roster"
-    " savings.plan savings.program schedule shedding site",
+    " savings.costs savings.plan savings.program savings.tanks schedule shedding site",
     "wattgram_edge.devices": "resource",
     "wattgram_simulator.fleet": "boards events network",
 }
