@@ -4,8 +4,9 @@
 highest demand, or a third of their rating. After a dear time they refill at about the peak that
 thermostats would make. No run is shorter than 5 minutes.
 
-A room runs as a thermostat, in a band that `rooms` moves. It uses the market's bids on spare solar,
-and in the hour before a dear time if its band cannot move.
+A room runs as a thermostat, in a band that `rooms` moves. If its band cannot move, it uses the
+market's bids in the hour before a dear time. Spare solar is left to the others: a room could keep
+little of it, and its cycles would be short all day.
 
 Vehicles and batteries use those bids. A battery's output beyond the site's own load is valued at
 the price of export. Where spare solar will refill it and no dearer hour is coming, it discharges
@@ -205,8 +206,7 @@ class Savings:
             refilled = plan.expects_sun and costs.price >= outlook.quantile(1.0)
             spent = refilled and share > 0.5 and costs.export_per_mwh < _KEPT * costs.price
             return spent or bids.premium(board, price, outlook, 0.0) < 0
-        as_thermostat = board.kind.is_thermal and price >= costs.price
-        if as_thermostat and not rooms.tops_up(now, board, plan, costs.turn(board)):
+        if board.kind.is_thermal and not rooms.tops_up(now, board, plan, costs.turn(board)):
             return board.calling
         return bids.premium(board, price, outlook, 0.0) >= 0
 

@@ -78,3 +78,9 @@ def test_only_a_room_whose_band_cannot_move_starts_early_and_only_near_a_peak(
 ):
     told = order(home(hour), asking(**room(19.6, reach_mc=reach_mc)))
     assert (told.verdict == m.GRANT) == starts
+
+
+def test_spare_solar_does_not_start_a_room_that_is_not_calling():
+    site = home(11)
+    site.roster.other_w = -8000
+    assert order(site, asking(**room(19.6, reach_mc=0))).verdict == m.NO_VERDICT
