@@ -1,5 +1,6 @@
 """The wholesale prices around one auction, as far ahead as the aggregator has sent them."""
 
+from bisect import bisect_right
 from statistics import fmean
 
 from wattgram_edge.programs.schedule import Prices, Schedule
@@ -46,7 +47,15 @@ class Outlook:
 
     def quantile(self, share: float, within_s: float = _AHEAD * INTERVAL_S) -> float:
         """The price that buys the cheapest `share` of the time to come."""
+        prices = self._cheapest_first(within_s)
+        return prices[min(len(prices) - 1, int(share * len(prices)))]
+
+    def time_at_s(self, price: float, within_s: float) -> float:
+        """How much of the time to come is at this price or less."""
+        return INTERVAL_S * bisect_right(self._cheapest_first(within_s), price)
+
+    def _cheapest_first(self, within_s: float) -> list[float]:
         count = max(1, min(len(self._ahead), int(within_s // INTERVAL_S)))
         if count not in self._sorted:
             self._sorted[count] = sorted(self._ahead[:count])
-        return self._sorted[count][min(count - 1, int(share * count))]
+        return self._sorted[count]

@@ -8,9 +8,9 @@ A room runs as a thermostat, in a band that `rooms` moves. If its band cannot mo
 market's bids in the hour before a dear time. Spare solar is left to the others: a room could keep
 little of it, and its cycles would be short all day.
 
-Vehicles and batteries use those bids. A battery's output beyond the site's own load is valued at
-the price of export. Where spare solar will refill it and no dearer hour is coming, it discharges
-whenever the site can use more than half of its power.
+`errands` has the rule for vehicles. Batteries use the market's bids, and their output beyond the
+site's own load is valued at the price of export. Where spare solar will refill one and no dearer
+hour is coming, it discharges whenever the site can use more than half of its power.
 """
 
 import math
@@ -23,7 +23,7 @@ from wattgram_edge.programs.levers import Levers, Message, Outgoing
 from wattgram_edge.programs.market import bids
 from wattgram_edge.programs.market.outlook import Outlook, quote
 from wattgram_edge.programs.pem import Pem
-from wattgram_edge.programs.savings import rooms, tanks
+from wattgram_edge.programs.savings import errands, rooms, tanks
 from wattgram_edge.programs.savings.costs import DELAY_S, SUN_S, Costs
 from wattgram_edge.programs.savings.plan import Plan
 from wattgram_edge.programs.savings.tariff import SLOT_S
@@ -108,11 +108,12 @@ class Savings:
         return levers.orders(told + [board for board in boards if self._review(now, board, plan)])
 
     def _extension_s(self, board: Board) -> int:
-        """A compressor's run often outlasts a packet, whose end would cost it a start."""
+        """Compressors and vehicles outlast a packet. Only a vehicle gives way to one that waits."""
         report, policy = board.report, self._levers.packets.policy
-        runs_on = report.flags & messages.HEAT_PUMP and report.packet and not board.verdict
-        ending = runs_on and policy.recall and report.packet_s < policy.lease_s
-        return _PACKET_S[0] if ending else 0
+        if not report.packet or board.verdict or report.packet_s >= policy.lease_s:
+            return 0
+        runs_on = report.flags & messages.HEAT_PUMP or report.deadline_s and not self._waiting
+        return _PACKET_S[0] if runs_on and policy.recall else 0
 
     def _take_due(self) -> list[Board]:
         """The boards to review in this tick, the most urgent first."""
@@ -196,6 +197,8 @@ class Savings:
     def _bids(self, now: float, board: Board, plan: Plan) -> bool:
         """Whether a device that is no tank should run. It bids as in a market with room."""
         outlook, costs = self._look_ahead(now), self._costs
+        if board.kind in (Kind.VEHICLE, Kind.APPLIANCE):
+            return errands.runs(now, board, costs, outlook, self._levers.guard.is_needed(now))
         price = costs.of(board, costs.highest_price(now, DELAY_S * costs.turn(board)))
         if board.discharges:
             # What it gives beyond the site's own load earns only the price of export.
