@@ -177,7 +177,7 @@ class Site:
         """Return a batch for the coordinator if one is due. Call after `tick` and `share`."""
         if now < self._membership.exchange.due_s:
             return None
-        # The coordinator only shows this, so a large site counts it no oftener than a quiet one.
+        # The coordinator only shows this, so a large site counts it only every few seconds.
         if self._counted is None or not self.roster.is_large or now >= self._count_s:
             self._counted, self._count_s = self.flexibility(now), now + BATCH_EVERY_S
         return self._membership.batch(now, self._counted)
