@@ -29,4 +29,5 @@ def runs(now: float, board: Board, costs: Costs, outlook: Outlook, limited: bool
         spare_s = outlook.time_at_s(price, report.deadline_s) - needed_s
         price = costs.highest_price(now, costs.turn(board) * max(DELAY_S, spare_s / 2))
     cost = costs.of(board, price)
-    return bool(outlook.time_at_s(cost - _CHEAPER * abs(cost), report.deadline_s) <= needed_s)
+    cheaper = cost - _CHEAPER * (abs(cost) or 1.0)
+    return bool(outlook.time_at_s(cheaper, report.deadline_s) <= needed_s)

@@ -148,17 +148,17 @@ class Savings:
     def _review(self, now: float, board: Board, plan: Plan) -> bool:
         """Switch it if it should be. Return whether there is something to tell it."""
         levers, report = self._levers, board.report
-        tank, index = kind_of(report) is _WATER_HEATER, board.own_index
-        if not tank:
+        kind, index = kind_of(report), board.own_index
+        if kind is not _WATER_HEATER:
             board.own_index = self._room_index(now, board)
         elif report.more_mc:
             board.own_index = tanks.band_index(now, board, plan, self._costs)
         moved = board.own_index != index
         if board in levers.packets.requests:
-            if not self._should_run(now, board, plan, tank):
+            if not self._should_run(now, board, plan, kind):
                 return moved
             spared = board.calling and tanks.must_not_wait(board)
-            crowded = tank and not spared and self._is_crowded(board)
+            crowded = kind is _WATER_HEATER and not spared and self._is_crowded(board)
             if not crowded and levers.guard.switch(now, board, levers.rng.randint(*_PACKET_S)):
                 self._started_s[board] = now
                 return True
@@ -168,11 +168,19 @@ class Savings:
             return moved
         if now - self._started_s.get(board, -math.inf) < SUN_S:
             return moved
-        goes_on = self._should_run(now, board, plan, tank)
+        goes_on = self._should_run(now, board, plan, kind)
         return (not goes_on and levers.guard.switch(now, board)) or moved
 
-    def _should_run(self, now: float, board: Board, plan: Plan, tank: bool) -> bool:
-        return tanks.heats(now, board, plan, self._costs) if tank else self._bids(now, board, plan)
+    def _should_run(self, now: float, board: Board, plan: Plan, kind: Kind) -> bool:
+        costs = self._costs
+        if kind is _WATER_HEATER:
+            return tanks.heats(now, board, plan, costs)
+        if kind.is_thermal and not rooms.tops_up(now, board, plan, costs.turn(board)):
+            return board.calling
+        if kind.is_thermal or kind is Kind.BATTERY:
+            return self._bids(now, board, plan)
+        limited = self._levers.guard.is_needed(now)
+        return errands.runs(now, board, costs, self._look_ahead(now), limited)
 
     def _room_index(self, now: float, board: Board) -> int:
         """A room stores nothing extra while a limit binds."""
@@ -195,10 +203,8 @@ class Savings:
         return tanks_w > 0 and tanks_w + board.size_w > self._most_w
 
     def _bids(self, now: float, board: Board, plan: Plan) -> bool:
-        """Whether a device that is no tank should run. It bids as in a market with room."""
+        """Whether a room or a battery would run in a market with room to spare."""
         outlook, costs = self._look_ahead(now), self._costs
-        if board.kind in (Kind.VEHICLE, Kind.APPLIANCE):
-            return errands.runs(now, board, costs, outlook, self._levers.guard.is_needed(now))
         price = costs.of(board, costs.highest_price(now, DELAY_S * costs.turn(board)))
         if board.discharges:
             # What it gives beyond the site's own load earns only the price of export.
@@ -209,8 +215,6 @@ class Savings:
             refilled = plan.expects_sun and costs.price >= outlook.quantile(1.0)
             spent = refilled and share > 0.5 and costs.export_per_mwh < _KEPT * costs.price
             return spent or bids.premium(board, price, outlook, 0.0) < 0
-        if board.kind.is_thermal and not rooms.tops_up(now, board, plan, costs.turn(board)):
-            return board.calling
         return bids.premium(board, price, outlook, 0.0) >= 0
 
     def _size_w(self, now: float, board: Board, plan: Plan) -> float:

@@ -73,3 +73,8 @@ def test_a_run_outlasts_its_packet_unless_another_waits_for_room(rival, told):
     if rival:
         site.report(1, "rival", asking(**car(5)))
     assert verdict(site, ending, 2) == told
+
+
+@pytest.mark.parametrize("per_kwh", [0.2, 0])
+def test_at_one_price_it_charges_at_once(per_kwh):
+    assert verdict(home(20, Tariff(per_kwh=per_kwh)), asking(**car(2))) == m.GRANT
