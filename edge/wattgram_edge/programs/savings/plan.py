@@ -51,6 +51,8 @@ class Plan:
         """How early a device may prepare for a dear time. Tanks that take turns need longer."""
         self._last_slot = len(prices) - 1
         self._rows: list[list[float]] = []
+        self._ahead: dict[tuple[float, float], list[float]] = {}
+        """The best of the rows from one slot to another, for those that have been asked for."""
         self._costs: list[float] = prices
         surplus_kw = _surplus_kw(levers, now, self.start_s, len(prices))
         self.expects_sun = bool(surplus_kw.any())
@@ -85,14 +87,11 @@ class Plan:
         level = LEVELS if full else _level(board)
         # Each report comes here, and a comparison costs a fraction of `min` or `max`.
         level = 0 if level < 0 else level if level < LEVELS else LEVELS - 1
-        rows, costs, first = self._rows, self._costs, self._slot(now)
-        most = rows[first][level]
-        for slot in range(first + 1, self._slot(now + turn * self.lead_s) + 1):
-            if costs[slot] < costs[first]:
-                break
-            if rows[slot][level] > most:
-                most = rows[slot][level]
-        return most
+        since_s = now - self.start_s
+        key = since_s // SLOT_S, (since_s + turn * self.lead_s) // SLOT_S
+        if key not in self._ahead:
+            self._ahead[key] = self._best_row(self._slot(now), self._slot(now + turn * self.lead_s))
+        return self._ahead[key][level]
 
     def highest_cost(self, now: float, within_s: float) -> float:
         """Of a tank's heat, with the solar that is expected counted in."""
@@ -100,6 +99,12 @@ class Plan:
 
     def price(self, time_s: float) -> float:
         return float(self.prices[self._slot(time_s)])
+
+    def _best_row(self, first: int, last: int) -> list[float]:
+        end = first + 1
+        while end <= last and self._costs[end] >= self._costs[first]:
+            end += 1
+        return [max(by_slot) for by_slot in zip(*self._rows[first:end], strict=True)]
 
     def _slot(self, time_s: float) -> int:
         slot = int((time_s - self.start_s) // SLOT_S)

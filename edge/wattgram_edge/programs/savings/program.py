@@ -81,7 +81,8 @@ class Savings:
         if not self._plan:
             return self._pem.hear(now, board)
         self._review(now, board, self._plan)
-        return (self._levers.order(board, extend_s=self._extension_s(board)),)
+        extend_s = self._extension_s(board) if board.report.packet else 0
+        return (self._levers.order(board, False, extend_s),)
 
     def tick(self, now: float) -> Outgoing:
         levers = self._levers
@@ -110,10 +111,9 @@ class Savings:
     def _extension_s(self, board: Board) -> int:
         """Compressors and vehicles outlast a packet. Only a vehicle gives way to one that waits."""
         report, policy = board.report, self._levers.packets.policy
-        if not report.packet or board.verdict or report.packet_s >= policy.lease_s:
-            return 0
         runs_on = report.flags & messages.HEAT_PUMP or report.deadline_s and not self._waiting
-        return _PACKET_S[0] if runs_on and policy.recall else 0
+        ending = runs_on and policy.recall and report.packet_s < policy.lease_s
+        return _PACKET_S[0] if ending and not board.verdict else 0
 
     def _take_due(self) -> list[Board]:
         """The boards to review in this tick, the most urgent first."""

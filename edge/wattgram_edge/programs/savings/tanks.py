@@ -31,7 +31,7 @@ _IDLE_DELAY_S = 3 * 3600.0
 
 def must_not_wait(board: Board) -> bool:
     report, charge = board.report, board.charge
-    if charge.needy or not charge.must_not_wait:
+    if charge.needy or charge.wary_s <= 0:
         return charge.needy
     hotter_mc = report.upper_mc - (report.high_mc - report.shift_mc)
     return bool(hotter_mc * report.storage_wh_per_c < 1e6 * BURST_KWH)
