@@ -192,3 +192,9 @@ def level_of(report: Report) -> float:
     else:
         level_mc = report.temperature_mc - report.low_mc
     return float(level_mc / max(1, report.high_mc - report.low_mc))
+
+
+def time_to_full_s(report: Report) -> float:
+    """For which an errand must still run, at its rating."""
+    needed_wh = (report.high_mc - report.temperature_mc) * report.storage_wh_per_c / 1000
+    return float(3600 * needed_wh / max(1, report.rated_w))

@@ -5,7 +5,7 @@ For an errand it is 1 - time needed / time left. A battery comes after every loa
 """
 
 from wattgram_edge.devices.resource import Kind, kind_of
-from wattgram_edge.programs.board import level_of
+from wattgram_edge.programs.board import level_of, time_to_full_s
 from wattgram_protocols.link import messages
 from wattgram_protocols.link.messages import Report
 
@@ -20,8 +20,7 @@ def flexibility(report: Report) -> float:
     if kind_of(report) is Kind.BATTERY:
         return BATTERY
     if report.deadline_s:
-        needed_wh = (report.high_mc - report.temperature_mc) * report.storage_wh_per_c / 1000
-        return float(1 - 3600 * needed_wh / max(1, report.rated_w) / report.deadline_s)
+        return float(1 - time_to_full_s(report) / report.deadline_s)
     return level_of(report)
 
 

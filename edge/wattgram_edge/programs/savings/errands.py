@@ -4,7 +4,7 @@ It runs unless the cheaper time before its deadline is enough. Where it has more
 price than it needs, it starts at a turn of its own, so that a street does not start together.
 """
 
-from wattgram_edge.programs.board import Board
+from wattgram_edge.programs.board import Board, time_to_full_s
 from wattgram_edge.programs.market.outlook import Outlook
 from wattgram_edge.programs.savings.costs import DELAY_S, Costs
 
@@ -20,9 +20,8 @@ _CHEAPER = 0.02
 
 def runs(now: float, board: Board, costs: Costs, outlook: Outlook, limited: bool) -> bool:
     report = board.report
-    needed_wh = (report.high_mc - report.temperature_mc) * report.storage_wh_per_c / 1000
     margin = _MARGIN_UNDER_A_LIMIT if limited else _MARGIN
-    needed_s, price = margin * 3600 * needed_wh / max(1, report.rated_w), costs.price
+    needed_s, price = margin * time_to_full_s(report), costs.price
     if report.packet:
         needed_s += _STICKY_S
     else:
